@@ -1,0 +1,34 @@
+"""Fill missing values in data with nonlinear structure.
+
+Rows are samples and NaN marks a gap. Names load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from varifill.estimators.frames import fill
+    from varifill.estimators.imputer import VarietyImputer
+    from varifill.solvers.completion import complete
+    from varifill.solvers.result import Completion, Status
+
+__version__ = "0.1.0"
+__all__ = ["Completion", "Status", "VarietyImputer", "complete", "fill"]
+
+_HOMES = {
+    "Completion": "solvers.result",
+    "Status": "solvers.result",
+    "VarietyImputer": "estimators.imputer",
+    "complete": "solvers.completion",
+    "fill": "estimators.frames",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'varifill' has no attribute {name!r}")
+    return getattr(import_module(f"varifill.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Kernels, the monomial lift, rank and sampling bounds, vanishing polynomials."""

@@ -1,0 +1,1 @@
+"""Affinities and the spectral step."""

@@ -1,0 +1,1 @@
+"""File formats: read to a table, write back only the filled cells."""

@@ -1,0 +1,1 @@
+"""Fitted things that fill a new row, and the choice among them."""

@@ -1,0 +1,1 @@
+"""Solvers of variety-based matrix completion."""
