@@ -1,0 +1,90 @@
+"""From a nearly right fill to an exact one: find the rank, polish the sound rows, rescue the stuck."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._types import Bools, Floats
+from varifill.algebra.dense import singular_pairs
+from varifill.algebra.lift import lifted_dimension, monomials
+from varifill.solvers.newton import polish
+from varifill.solvers.variety import Placement, Variety
+
+MAX_CELLS = 30_000_000
+MAX_ROWS = 3000
+ANCHORS = 1000
+VISIBLE_GAP = 2.5
+EXACT_GAP = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    variety: Variety
+    placement: Placement
+
+
+class Finisher:
+    """Tries to finish at each stage of a solve, without repeating an attempt that has failed.
+
+    `noise` is the relative residual that rows may keep.
+    """
+
+    def __init__(self, gaps: Bools, degree: int, noise: float, rng: np.random.Generator) -> None:
+        self.gaps, self.degree, self.noise, self.rng = gaps, degree, noise, rng
+        count = min(MAX_ROWS, MAX_CELLS // lifted_dimension(gaps.shape[1], degree, homogeneous=True))
+        self.possible = count >= min(len(gaps), 500)
+        self.sample = np.sort(rng.permutation(len(gaps))[:count])
+        self.failed: dict[int, float] = {}
+
+    def attempt(self, X: Floats, gamma: float) -> Found | None:
+        if not self.possible:
+            return None
+        rows, gaps = X[self.sample], self.gaps[self.sample]
+        guess = self._guess(rows, gamma * len(rows) / len(X))
+        if guess is None:
+            return None
+        sound, basis = guess
+        for retry in (True, False):
+            state = polish(rows[sound], gaps[sound], self.degree, basis)
+            residuals = state.residuals()
+            typical = max(float(np.quantile(residuals, 0.75)), 1e-13)
+            fits = residuals < 5 * typical
+            exact = state.weakest > EXACT_GAP * state.cost / np.sqrt(basis.shape[1])
+            if not retry or fits.all() or residuals.max() < 1e-11:
+                break
+            rows[sound] = state.X
+            sound[sound], basis = fits, state.basis
+        if not (exact or typical < 3 * self.noise) or state.weakest < 1e-9:
+            return None
+        rigid, open_rows = state.rigid(self.rng), gaps[sound].any(axis=1)
+        if open_rows.any() and rigid[open_rows].mean() < 0.5:
+            return None  # The gaps have only been bent to fit equations that nothing confirms.
+        anchors = state.X[rigid][:: -(-int(rigid.sum()) // ANCHORS)]
+        tolerance = max(1e-9, (5 if self.noise else 30) * typical)
+        variety = Variety(self.degree, state.basis, anchors, tolerance)
+        start = X.copy()
+        start[self.sample[sound]] = state.X
+        placement = variety.place(start, self.gaps)
+        placement.pinned[self.sample[sound][~rigid]] = False
+        lost = placement.residuals > tolerance
+        placement.rows[lost] = X[lost]
+        return Found(variety, placement)
+
+    def _guess(self, rows: Floats, gamma: float) -> tuple[Bools, Floats] | None:
+        """The rows that others vouch for, and their span up to the spectral gap, if one shows."""
+        lifted = monomials(rows.shape[1], self.degree)(rows)
+        values, vectors = singular_pairs(lifted)
+        # A stuck row adds its own direction to the span, so it fits perfectly, but has high leverage.
+        leverage = (1 / (values**2 + gamma)) @ (vectors.T @ lifted) ** 2
+        sound = leverage < np.clip(4 * leverage.mean(), 0.3, 0.97)
+        if sound.sum() < max(2, len(rows) // 2):
+            return None
+        if not sound.all():
+            values, vectors = singular_pairs(lifted[:, sound])
+        straddles = (values[:-1] ** 2 > gamma / 3) & (values[1:] ** 2 < 3 * gamma)
+        ratios = np.append(values[:-1] / values[1:] * straddles, 0.0)
+        rank = int(ratios.argmax()) + 1
+        if ratios.max() < max(VISIBLE_GAP, 2 * self.failed.get(rank, 0.0)):
+            return None
+        self.failed[rank] = ratios.max()
+        return sound, vectors[:, :rank]

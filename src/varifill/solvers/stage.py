@@ -1,0 +1,90 @@
+"""One stage of continuation: minimise the smoothed objective at a fixed gamma."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._threads import parallel_map
+from varifill._types import Bools, Floats, Ints
+from varifill.algebra.kernels import Gaussian, Kernel
+from varifill.solvers.lbfgs import minimise
+from varifill.solvers.objective import feature_count, objective
+from varifill.solvers.patches import split
+
+MAX_FEATURES = 1500
+TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Stage:
+    kernel: Kernel
+    p: float
+
+    def patch_size(self, X: Floats) -> int:
+        """The rows solved together: all of them, unless that takes a large rows x rows matrix."""
+        if isinstance(self.kernel, Gaussian):
+            return len(X) if len(X) <= 600 else 400
+        whole = len(X) <= MAX_FEATURES or feature_count(X, self.kernel) <= MAX_FEATURES
+        return len(X) if whole else 1000
+
+    def mean_eigenvalue(self, X: Floats) -> float:
+        return max(1.0, self.patch_size(X) / feature_count(X, self.kernel))
+
+    def run(
+        self,
+        X: Floats,
+        gaps: Bools,
+        gamma: float,
+        steps: int,
+        rng: np.random.Generator,
+        slack: Floats | None = None,
+    ) -> tuple[Floats, int]:
+        """The improved fill and the steps taken. With `slack`, observed cells move by that much instead."""
+        result = X.copy()
+
+        def solve(rows: Ints) -> int:
+            if slack is None:
+                result[rows], taken = self._hold(X[rows], gaps[rows], gamma, steps)
+            else:
+                result[rows], taken = self._loosen(X[rows], gaps[rows], gamma, steps, slack[rows])
+            return taken
+
+        patches = split(X, self.patch_size(X), rng)
+        return result, max(parallel_map(solve, patches)) if len(patches) > 1 else solve(patches[0])
+
+    def _hold(self, X: Floats, gaps: Bools, gamma: float, steps: int) -> tuple[Floats, int]:
+        cells = np.flatnonzero(gaps)
+        # Gaps are of the order of 1 / sqrt(columns), and `minimise` expects 1.
+        unit = 1 / np.sqrt(X.shape[1])
+
+        def function(point: Floats) -> tuple[float, Floats]:
+            X.put(cells, point * unit)
+            value, gradient = objective(X, self.kernel, gamma, self.p)
+            return value, gradient.take(cells) * unit
+
+        point, taken = minimise(function, X.take(cells) / unit, steps, TOLERANCE)
+        X.put(cells, point * unit)
+        return X, taken
+
+    def _loosen(self, X: Floats, gaps: Bools, gamma: float, steps: int, slack: Floats) -> tuple[Floats, int]:
+        """Move the observed cells only. The objective gains from all the slack, so shifts lie on a sphere."""
+        loose = ~gaps & (slack > 0)
+        radius, slack = np.sqrt(loose.sum()), slack * loose
+
+        def unpack(point: Floats) -> tuple[Floats, Floats, float]:
+            shifts = point.reshape(X.shape)
+            stretch = radius / max(float(np.linalg.norm(shifts[loose])), 1e-100)
+            return X + shifts * stretch * slack, shifts[loose] * stretch, stretch
+
+        def function(point: Floats) -> tuple[float, Floats]:
+            moved, shifts, stretch = unpack(point)
+            value, gradient = objective(moved, self.kernel, gamma, self.p)
+            gradient *= slack
+            gradient[loose] = stretch * (gradient[loose] - shifts * (shifts @ gradient[loose]) / radius**2)
+            return value, gradient.ravel()
+
+        downhill = -objective(X, self.kernel, gamma, self.p)[1] * slack
+        if not downhill.any():
+            return X, 0
+        point, taken = minimise(function, downhill.ravel() * radius / np.linalg.norm(downhill), steps, 1e-4)
+        return unpack(point)[0], taken
