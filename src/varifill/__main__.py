@@ -1,0 +1,6 @@
+"""`python -m varifill`."""
+
+from varifill.cli.main import main
+
+if __name__ == "__main__":
+    main()

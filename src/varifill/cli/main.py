@@ -1,0 +1,52 @@
+"""The `varifill` command. Commands import the numerical layers only when they run."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from varifill import __version__
+from varifill.cli.example import example
+from varifill.cli.terminal import say
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(example)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"varifill {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Fill missing values in tables and motion-capture files."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status. Bad input gets one line and no traceback."""
+    try:
+        app(arguments, prog_name="varifill")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except ValueError as error:
+        say(f"Error: {error}")
+    except OSError as error:
+        say(f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+    except MemoryError:
+        say("Error: out of memory; choose fewer columns with --columns, or --effort low")
+    return 1
+
+
+def main() -> None:
+    if threading.current_thread() is threading.main_thread():  # Clean up on `kill` as on Ctrl-C.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.exit(run())

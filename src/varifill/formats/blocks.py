@@ -1,0 +1,74 @@
+"""Blocks of rows that move to a temporary file once they outgrow a small budget."""
+
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from varifill._types import Floats
+
+BLOCK_CELLS = 200_000
+MEMORY_CELLS = 1_000_000
+
+
+def block_rows(width: int) -> int:
+    return max(16, BLOCK_CELLS // max(width, 1))
+
+
+class BlockStore(Sequence[Floats]):
+    """A list of float blocks with bounded memory. Threads may read it at once."""
+
+    def __init__(self) -> None:
+        self.cells = 0
+        self.shapes: list[tuple[int, ...]] = []
+        self._places: list[Floats | int] = []
+        self._file: IO[bytes] | None = None
+        self._lock = threading.Lock()
+
+    def append(self, block: Floats) -> None:
+        block = np.ascontiguousarray(block, dtype=np.float64)
+        self.cells += block.size
+        self.shapes.append(block.shape)
+        if self.cells <= MEMORY_CELLS or not block.size:
+            self._places.append(block)
+            return
+        if self._file is None:
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the store)
+            weakref.finalize(self, self._file.close)
+        self._places.append(self._file.seek(0, 2))
+        self._file.write(block.data)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[i] for i in range(len(self))[index]]
+        place = self._places[index]
+        if not isinstance(place, int):
+            return place.copy()
+        assert self._file is not None
+        block = np.empty(self.shapes[index])
+        with self._lock:
+            self._file.seek(place)
+            self._file.readinto(block.data)  # type: ignore[attr-defined]
+        return block
+
+
+class LazyBlocks(Sequence[Floats]):
+    """Blocks that are computed from their index each time they are asked for."""
+
+    def __init__(self, count: int, load: Callable[[int], Floats]) -> None:
+        self._indices = range(count)
+        self._load = load
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self._load(i) for i in self._indices[index]]
+        return self._load(self._indices[index])

@@ -1,0 +1,55 @@
+"""Opening text so that writing it again gives the same bytes."""
+
+import codecs
+from pathlib import Path
+from typing import TextIO
+
+from varifill.formats.errors import FormatError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+FALLBACK = "cp1252"
+
+
+def detect_encoding(path: Path, given: str | None) -> str:
+    """A codec that reads a byte-order mark as a character, so that the mark is written back."""
+    with path.open("rb") as file:
+        head = file.read(1 << 20)
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    encoding = marked or (_named(given) if given else _guess(head))
+    try:
+        text = codecs.getincrementaldecoder(encoding)("surrogateescape").decode(head)
+    except UnicodeError:
+        raise FormatError(f"not {encoding} text; name its encoding with --encoding") from None
+    if "\0" in text:
+        raise FormatError("neither text nor a format that varifill reads (it holds zero bytes)")
+    return encoding
+
+
+def open_text(path: Path, encoding: str, mode: str = "r") -> TextIO:
+    return open(path, mode, encoding=encoding, errors="surrogateescape", newline="")  # type: ignore[return-value]
+
+
+def _named(given: str) -> str:
+    try:
+        "".encode(given)
+        name = codecs.lookup(given).name
+    except (LookupError, UnicodeError):
+        raise FormatError(f"--encoding: {given!r} is not a known encoding") from None
+    return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(name, name)
+
+
+def _guess(head: bytes) -> str:
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return FALLBACK
+    return "utf-8"

@@ -1,0 +1,115 @@
+"""Finding the header and the first sample among the first rows of a table."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from varifill.formats.errors import MAX_COLUMNS, FormatError, check_limit
+from varifill.formats.numbers import any_number
+
+Row = tuple[int, list[str]]
+"""A line number and the contents of its cells."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    """One per column; empty where the file gives none."""
+    first_line: int
+    """Lines before this one are titles and headers."""
+    note: str = ""
+
+
+def find_layout(rows: Sequence[Row], gaps: frozenset[str], header: int | None) -> Layout:
+    """`rows` are the first rows that are not blank. `header` is a line number, or 0 for none."""
+    if not rows:
+        raise FormatError("there is no data in it")
+    check_limit(max(len(cells) for _, cells in rows), MAX_COLUMNS, "columns")
+    if header:
+        at = next((index for index, (line, _) in enumerate(rows) if line == header), None)
+        if at is None:
+            raise FormatError(f"--header: line {header} is empty or not near the top")
+        return _with_header(rows, at, at + 1)
+
+    kinds = [[_kind(cell, gaps) for cell in cells] for _, cells in rows]
+    body = kinds[len(kinds) // 3 :] if len(kinds) > 3 else kinds[-1:] + kinds[1:]
+    width = _usual_width(rows)
+    tallies = [Counter(row[j] for row in body if j < len(row)) for j in range(width)]
+    numeric = [j for j, tally in enumerate(tallies) if tally["number"] > tally["word"]]
+    used = sum(tally["number"] + tally["word"] > 0 for tally in tallies)
+
+    headers: list[int] = []
+    first = None
+    for index, row in enumerate(kinds[:100]):
+        seen = Counter(row[j] for j in numeric if j < len(row))
+        written = len(row) - row.count("gap")
+        if not numeric:
+            if written >= min(used, 2):
+                headers = [index]
+                break
+        elif seen["word"] > seen["number"] and 2 * seen["word"] >= len(numeric) and written >= min(used, 2):
+            headers.append(index)
+        elif (len(row) >= used or headers) and (seen["number"] or not row.count("word") or headers):
+            if 2 * seen["number"] > len(numeric) or (headers and seen["number"]):
+                first = index if first is None else first
+                break
+            first = index if first is None else first
+        if headers and headers[-1] == index:
+            if first is not None and len(headers) > 1:  # Samples lie between, so this is a stray word.
+                headers.pop()
+                break
+            first = None
+
+    if headers and header is None:
+        named = max(headers, key=lambda index: sum(map(bool, rows[index][1])))
+        return _with_header(rows, named, headers[-1] + 1)
+    start = 0 if headers or first is None else first
+    if header is None and _numbers_are_names(rows[start:], numeric):
+        note = f"Line {rows[start][0]} is taken as the header; if it is data, add --header 0."
+        return _with_header(rows, start, start + 1, note)
+    width = max(len(cells) for _, cells in rows[start:] if len(cells) <= width or not cells[-1])
+    return Layout([""] * width, rows[start][0])
+
+
+def _kind(text: str, gaps: frozenset[str]) -> str:
+    if any_number(text) is not None:
+        return "number"
+    return "gap" if text.casefold() in gaps else "word"
+
+
+def _usual_width(rows: Sequence[Row]) -> int:
+    counts = Counter(len(cells) for _, cells in rows)
+    common = [width for width, count in counts.items() if 4 * count >= max(counts.values())]
+    return max(common)
+
+
+def _with_header(rows: Sequence[Row], named: int, first: int, note: str = "") -> Layout:
+    names = list(rows[named][1])
+    if first >= len(rows):
+        raise FormatError("there is a header but no data under it")
+    if names[0].startswith("#") and len(names) > 1:  # As numpy.savetxt writes it.
+        extra = names[0] == "#" and len(names) > _usual_width(rows[first:])
+        names = names[1:] if extra else [names[0].lstrip("# ") or "#", *names[1:]]
+    longer = [cells for _, cells in rows[first:] if len(cells) == len(names) + 1]
+    if len(longer) == len(rows) - first and any(cells[-1] for cells in longer):  # R's row names.
+        names.insert(0, "")
+    return Layout(names, rows[first - 1][0] + 1, note)
+
+
+def _numbers_are_names(rows: Sequence[Row], numeric: list[int]) -> bool:
+    """Whether the first row counts evenly, as years, wavelengths and pandas' 0, 1, 2 do, and no other."""
+
+    def counted(cells: list[str]) -> list[float]:
+        found = [any_number(cells[j]) for j in numeric if j < len(cells) and (j or cells[j])]
+        values = [value for value in found if value is not None]
+        steps = {round(b - a, 9) for a, b in pairwise(values)}
+        return values if len(values) == len(found) and len(steps) == 1 and steps != {0} else []
+
+    top = counted(rows[0][1])
+    if not top or len(rows) < 3:
+        return False
+    if len(top) == 2:
+        return top == [0, 1] and not any(cells[-1].isdigit() for _, cells in rows[1:])
+    likely = top[:2] == [0, 1] or 1800 <= top[0] <= 2200 or len(top) >= 5
+    return likely and not any(counted(cells) for _, cells in rows[1:])

@@ -1,0 +1,107 @@
+"""Numbers, gaps and dates as people spell them."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from varifill.formats.errors import FormatError
+
+GAPS = frozenset(
+    ["", "na", "n/a", "nan", "-nan", "null", "?", "-", "\u2013", "\u2014", "#n/a", "<na>", "\\n"]
+)
+_GROUPING = " '\u00a0\u202f\u2009\u2019"
+_NUMBER = {
+    mark: re.compile(
+        r"(?P<sign>[-+\u2212]?)(?P<prefix>[$€£¥]\s?)?(?P<late_sign>-?)"
+        rf"(?P<digits>(?:[1-9][0-9]{{0,2}}(?:[{other}{_GROUPING}][0-9]{{3}})+"
+        rf"|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
+        r"(?P<power>[eE][-+]?[0-9]+)?(?P<suffix>\s?[%$€£¥])?"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: str.maketrans(mark, ".", other + _GROUPING) for mark, other in (".,", ",.")}
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d|\d{4}[-/ ]?[qw]\d|\d{4}[-/]\d\d$|\d\d/\d{4}$"
+    rf"|\d{{1,4}}[-/. ]*{_MONTH}([-/., ]|$)|([a-z]+,? )?{_MONTH}[-/ ]\d",
+    re.IGNORECASE,
+)
+
+
+def is_date(text: str) -> bool:
+    return bool(_DATE.match(text))
+
+
+def parse_number(text: str, mark: str) -> tuple[float, tuple[str, str]] | None:
+    """The finite value of `text` and the currency or percent signs around it, if it is a number."""
+    match = _NUMBER[mark].fullmatch(text)
+    if not match or (match["late_sign"] and (match["sign"] or not match["prefix"])):
+        return None
+    value = float(match["digits"].translate(_PLAIN[mark]) + (match["power"] or ""))
+    if not math.isfinite(value):
+        return None
+    negative = match["late_sign"] or match["sign"] in ("-", "\u2212")
+    return -value if negative else value, (match["prefix"] or "", match["suffix"] or "")
+
+
+def any_number(text: str) -> float | None:
+    """The value of `text` under whichever decimal mark makes it a number."""
+    parsed = parse_number(text, ".") or parse_number(text, ",")
+    return parsed[0] if parsed else None
+
+
+def gap_words(missing: Iterable[str]) -> frozenset[str]:
+    return GAPS | {word.strip().casefold() for word in missing}
+
+
+def detect_decimal(cells: Iterable[tuple[str, str]], separator: str) -> str:
+    """The decimal mark of (place, text) cells. Refuses to guess whether 1,234 is above a thousand."""
+    votes: dict[str, list[str]] = {".": [], ",": []}
+    doubtful: dict[str, str] = {}
+    for place, text in cells:
+        if "." not in text and "," not in text:
+            continue
+        marks = [mark for mark in votes if parse_number(text, mark)]
+        if len(marks) == 1:
+            votes[marks[0]].append(f"{text!r} ({place})")
+        elif marks:
+            doubtful.setdefault("," if "," in text else ".", f"{text!r} ({place})")
+    points, commas = len(votes["."]), len(votes[","])
+    if points > 4 * commas or (points and separator == ","):
+        return "."
+    if commas > 4 * points:
+        return ","
+    remedy = "say which is the decimal mark with --decimal . or --decimal ,"
+    if points:
+        raise FormatError(f"{votes['.'][0]} and {votes[','][0]} disagree; {remedy}")
+    if doubt := doubtful.get(",") or (separator == ";" and doubtful.get(".")):
+        raise FormatError(f"{doubt} may hold decimals or thousands; {remedy}")
+    return "."
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """How a column spells its numbers."""
+
+    mark: str = "."
+    decimals: int = 0
+    """Zeros are added up to this many decimals."""
+    affixes: tuple[str, str] = ("", "")
+
+    def spell(self, value: float) -> str:
+        text = f"{value + 0.0:.15g}"
+        if "e" in text and 1e-9 < abs(value) < 1e18:
+            text = f"{Decimal(text):f}"
+        if self.decimals and "e" not in text:
+            whole, _, fraction = text.partition(".")
+            text = f"{whole}.{fraction.ljust(self.decimals, '0')}"
+        return self.affixes[0] + text.replace(".", self.mark) + self.affixes[1]
+
+
+def fewest_decimals(texts: Iterable[str], mark: str) -> int:
+    """The decimals that all of these numbers show: above 0 when a column is padded with zeros."""
+    counts = (len(re.split(r"\D", text.partition(mark)[2])[0]) for text in texts)
+    fewest = min(counts, default=0)
+    return fewest if fewest <= 9 else 0

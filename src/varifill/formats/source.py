@@ -1,0 +1,49 @@
+"""What every format's reader returns."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from varifill._types import Floats
+from varifill.formats.options import Label
+
+
+@dataclass
+class Column:
+    name: str
+    labels: list[Label] | None = None
+    """For a category, what the codes 0, 1, ... stand for."""
+    point: str | None = None
+    """The marker or joint that this is a coordinate of."""
+    integer: bool = False
+    """The file can only store whole numbers here."""
+    passed: str = ""
+    """Why the column is left out unless it is asked for."""
+    problem: str = ""
+    """Why the column cannot be used; an error if it is needed."""
+
+
+@dataclass
+class Source:
+    """Every column of a file, as floats with NaN in the gaps, and a way to write fills back."""
+
+    columns: list[Column]
+    blocks: Sequence[Floats]
+    write: Callable[[Path, Iterable[Floats]], None]
+    """Copy the file to a path, changing the cells that are not NaN in one array per block."""
+    storable: Callable[[Floats], Floats] | None = None
+    """Set to NaN the fills that the file cannot take. Only for sources of one block."""
+    decimal_digits: bool = False
+    """People read these numbers, so fills are rounded like their neighbours."""
+    notes: list[str] = field(default_factory=list)
+    time_series: bool = False
+    time_column: int | None = None
+    point_size: int | None = None
+    period: float | None = None
+    """The period of every angle, where the format gives one that is not 360."""
+    rate: float | None = None
+    units: str | None = None
+
+
+def point_columns(points: Iterable[str], axes: str = "xyz") -> list[Column]:
+    return [Column(f"{point}.{axis}", point=point) for point in points for axis in axes]
