@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from varifill._types import Bools, Floats, Progress
 from varifill.algebra.checks import as_matrix, require_choice, require_number, require_whole
 from varifill.algebra.kernels import Gaussian, Kernel, Polynomial
-from varifill.solvers import continuation, irls
+from varifill.solvers import continuation, irls, nuclear
 from varifill.solvers.diagnosis import effective_rank_and_residuals
 from varifill.solvers.finish import Finisher, Found
 from varifill.solvers.problem import Options, Problem, Solution
@@ -26,7 +26,7 @@ def complete(
     coef0: float = 1.0,
     kernel: Literal["polynomial", "gaussian"] = "polynomial",
     width: float | None = None,
-    solver: Literal["auto", "irls"] = "auto",
+    solver: Literal["auto", "irls", "nuclear"] = "auto",
     p: float | None = None,
     noise: float = 0.0,
     init: ArrayLike | None = None,
@@ -51,8 +51,8 @@ def complete(
     width : float, optional
         Of the Gaussian kernel exp(-|x - y|^2 / (2 width^2)), in the data's units. By default the root
         of the total variance.
-    solver : {"auto", "irls"}
-        The fast solver, or the paper's Algorithm 1.
+    solver : {"auto", "irls", "nuclear"}
+        The fast solver, the paper's Algorithm 1, or convex nuclear-norm completion, which needs degree 1.
     p : float from 0 to 1, optional
         The Schatten exponent; 0 is the log-determinant. By default 0, and 0.5 for "irls".
     noise : float
@@ -63,9 +63,9 @@ def complete(
         The first smoothing, and what divides it at each stage or step. By default the mean eigenvalue
         and sqrt(10); for "irls", 1 and 1.01.
     max_iter : int, optional
-        By default 3000, and 5000 for "irls".
+        By default 3000, and 5000 for "irls" and "nuclear".
     tol : float
-        "irls" stops at this relative change.
+        "irls" and "nuclear" stop at this relative change.
     printed : bool
         Run "irls" with the paper's printed step and first gamma, on unscaled data, and not with the
         settings of the authors' code.
@@ -89,7 +89,7 @@ def complete(
     """
     values = as_matrix(X)
     require_choice("kernel", kernel, ("polynomial", "gaussian"))
-    require_choice("solver", solver, ("auto", "irls"))
+    require_choice("solver", solver, ("auto", "irls", "nuclear"))
     require_whole("degree", degree)
     require_whole("max_iter", 1 if max_iter is None else max_iter)
     require_whole("random_state", random_state, 0)
@@ -101,6 +101,8 @@ def complete(
     require_number("p", 0 if p is None else p, 0, 1)
     if printed and solver != "irls":
         raise ValueError('printed=True is a setting of solver="irls".')
+    if solver == "nuclear" and (degree != 1 or kernel != "polynomial" or noise or p not in (None, 1)):
+        raise ValueError('solver="nuclear" needs degree=1, and takes no other kernel, p or noise.')
     gaps = np.isnan(values)
     start = _read_start(init, gaps)
     empty = gaps.all(axis=0)
@@ -128,7 +130,10 @@ def complete(
     working, block = working[rows], np.ix_(rows, columns)
     units, chosen = _choose_units(working, kernel, degree, coef0, width, solver, printed, noise)
     problem, lengths = pose(working, units, chosen, None if start is None else start[block], noise)
-    solution = continuation.solve(problem, options) if solver == "auto" else _irls(problem, options)
+    if solver == "auto":
+        solution = continuation.solve(problem, options)
+    else:
+        solution = _judged((irls if solver == "irls" else nuclear).solve(problem, options), problem, options)
     filled[block] = units.backward(solution.rows, lengths)
     if solution.found:
         status, rank = Status.CONVERGED, solution.found.variety.basis.shape[1]
@@ -171,7 +176,7 @@ def _choose_units(
         return units, Gaussian(1.0 if width is None else width / units.scale[0])
     if printed:
         return Units(np.zeros(n), np.ones(n), np.sqrt(coef0), False), Polynomial(degree)
-    if solver == "irls":
+    if solver != "auto":
         return by_longest_row(values, coef0), Polynomial(degree)
     return balanced(values, coef0, per_column=not noise), Polynomial(degree)
 
@@ -190,9 +195,8 @@ def pose(
     return Problem(first, gaps, kernel, slack), lengths
 
 
-def _irls(problem: Problem, options: Options) -> Solution:
-    """Algorithm 1's own fill, judged against the variety that it leads to."""
-    solution = irls.solve(problem, options)
+def _judged(solution: Solution, problem: Problem, options: Options) -> Solution:
+    """A solver's own fill, judged against the variety that it leads to."""
     if not solution.settled or not isinstance(problem.kernel, Polynomial) or options.printed:
         return solution
     lengths = np.linalg.norm(solution.rows, axis=1, keepdims=True)
