@@ -1,21 +1,13 @@
 """Messages and progress. Both go to standard error, which leaves standard output to the data."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 def say(message: str) -> None:
     """Print one line. Control characters from a file never reach the terminal."""
     print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 @contextmanager

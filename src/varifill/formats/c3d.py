@@ -80,6 +80,7 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
         [values.reshape(frames, -1)],
         write,
         storable,
+        "beyond the range of the file's integers, or not a whole point",
         time_series=True,
         point_size=3,
         rate=header.rate if header.rate > 0 else None,

@@ -17,7 +17,8 @@ from varifill.formats.records import WHITESPACE, read_lines, split_records, unqu
 from varifill.formats.source import Source
 from varifill.formats.text import TextFile
 
-_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+_SEPARATORS = {"\t": 1.3, ";": 1.1, "|": 1.1, ",": 1.0, WHITESPACE: 0.9}
+"""Weights: the rarer a character is inside cells, the more it means when every line has it."""
 _NAMED = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, " ": WHITESPACE}
 
 
@@ -33,8 +34,10 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
         separator = _NAMED.get(options.separator, options.separator)
         if len(separator) > 1 or separator == '"':
             raise FormatError("--separator takes one character, 'tab' or 'space'")
+    elif hint:
+        separator = hint[1]
     else:
-        separator = hint[1] if hint else max(_SEPARATORS, key=lambda s: _tidiness(_rows(head[:60], s), gaps))
+        separator = max(_SEPARATORS, key=lambda s: _SEPARATORS[s] * _tidiness(_rows(head[:60], s), gaps))
 
     rows = _rows(head, separator)
     if deeplabcut.recognises(rows):
@@ -83,8 +86,9 @@ def _tidiness(rows: list[Row], gaps: frozenset[str]) -> float:
     """High when rows have equally many cells and these are numbers."""
     widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
     if not widths:
-        return 0.2 if rows else 0.0
+        return 0.15 if rows else 0.0
     width, count = widths.most_common(1)[0]
     cells = [cell for _, row in rows if len(row) == width for cell in row[:50]]
     numbers = sum(cell.casefold() in gaps or any_number(cell) is not None for cell in cells)
-    return (count + widths.total()) / (2 * len(rows)) * (0.3 + numbers / len(cells))
+    regularity = (count + widths.total()) / (2 * len(rows)) * (1 if len(rows[0][1]) == width else 0.8)
+    return regularity * (0.3 + numbers / len(cells))

@@ -1,5 +1,6 @@
 """Matching a column's categories to the codes that a model uses."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -54,6 +55,16 @@ class Coding:
         held, seen = np.full(len(codes), np.nan), ~np.isnan(codes)
         held[seen] = self._stored[codes[seen].astype(np.intp)]
         return held
+
+
+def spelling_note(column: Column) -> str:
+    """A warning if two of the column's categories may be one, spelt in two ways."""
+    seen: dict[str, Label] = {}
+    for label in column.labels or []:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", str(label)).casefold().strip(" ."), label)
+        if twin != label:
+            return f"In column {column.name!r}, {twin!r} and {label!r} count as different categories."
+    return ""
 
 
 def _distinct(name: str, pieces: Iterable[Floats]) -> Floats:

@@ -33,43 +33,51 @@ def find_layout(rows: Sequence[Row], gaps: frozenset[str], header: int | None) -
         return _with_header(rows, at, at + 1)
 
     kinds = [[_kind(cell, gaps) for cell in cells] for _, cells in rows]
-    body = kinds[len(kinds) // 3 :] if len(kinds) > 3 else kinds[-1:] + kinds[1:]
     width = _usual_width(rows)
+    body = kinds[max(len(kinds) // 3, len(kinds) > 1) :]
     tallies = [Counter(row[j] for row in body if j < len(row)) for j in range(width)]
-    numeric = [j for j, tally in enumerate(tallies) if tally["number"] > tally["word"]]
+    numeric = [j for j, tally in enumerate(tallies) if tally["number"] >= max(tally["word"], 1)]
     used = sum(tally["number"] + tally["word"] > 0 for tally in tallies)
-
-    headers: list[int] = []
-    first = None
-    for index, row in enumerate(kinds[:100]):
-        seen = Counter(row[j] for j in numeric if j < len(row))
-        written = len(row) - row.count("gap")
-        if not numeric:
-            if written >= min(used, 2):
-                headers = [index]
-                break
-        elif seen["word"] > seen["number"] and 2 * seen["word"] >= len(numeric) and written >= min(used, 2):
-            headers.append(index)
-        elif (len(row) >= used or headers) and (seen["number"] or not row.count("word") or headers):
-            if 2 * seen["number"] > len(numeric) or (headers and seen["number"]):
-                first = index if first is None else first
-                break
-            first = index if first is None else first
-        if headers and headers[-1] == index:
-            if first is not None and len(headers) > 1:  # Samples lie between, so this is a stray word.
-                headers.pop()
-                break
-            first = None
+    headers, start = _top_rows(kinds[:100], numeric, used)
 
     if headers and header is None:
         named = max(headers, key=lambda index: sum(map(bool, rows[index][1])))
-        return _with_header(rows, named, headers[-1] + 1)
-    start = 0 if headers or first is None else first
+        note = f"Line {rows[headers[-1]][0]} is taken as part of the header." * (named < headers[-1])
+        return _with_header(rows, named, headers[-1] + 1, note)
+    start = 0 if headers else start
     if header is None and _numbers_are_names(rows[start:], numeric):
         note = f"Line {rows[start][0]} is taken as the header; if it is data, add --header 0."
         return _with_header(rows, start, start + 1, note)
-    width = max(len(cells) for _, cells in rows[start:] if len(cells) <= width or not cells[-1])
-    return Layout([""] * width, rows[start][0])
+    note = f"The data is taken to start on line {rows[start][0]}, with no header." * bool(start)
+    return Layout([""] * width, rows[start][0], note)
+
+
+def _top_rows(kinds: list[list[str]], numeric: list[int], used: int) -> tuple[list[int], int]:
+    """The header rows, which have words where others have numbers, and the first row past any title."""
+    headers: list[int] = []
+    start = None
+    for index, row in enumerate(kinds):
+        seen = Counter(row[j] for j in numeric if j < len(row))
+        wide = len(row) - row.count("gap") >= min(used, 2)
+        if not numeric and wide:
+            return [index], index
+        if wide and seen["word"] > seen["number"] and 2 * seen["word"] >= len(numeric):
+            as_wide = headers and len(kinds[headers[-1]]) - kinds[headers[-1]].count("gap") >= used
+            if as_wide and (start is not None or seen["word"] < 2):
+                break  # A stray word among the samples, not a line of units.
+            headers.append(index)
+            start = None
+        elif headers or (len(row) >= used and (seen["number"] or "word" not in row)):
+            start = index if start is None else start
+            if 2 * seen["number"] > len(numeric) or (headers and seen["number"]):
+                break
+    return headers, start or 0
+
+
+def is_total(cells: Sequence[str]) -> bool:
+    """Whether a table's last row sums up the others."""
+    first = next((text for cell in cells if (text := cell.strip(' \t":'))), "")
+    return first.casefold() in ("total", "totals", "grand total", "sum")
 
 
 def _kind(text: str, gaps: frozenset[str]) -> str:

@@ -44,8 +44,10 @@ class ColumnScanner:
         self._first_lines: dict[str, int] = {}
         self._affixes: Counter[tuple[str, str]] = Counter()
         self._examples: list[str] = []
+        self._top_line = 0
 
     def scan(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        self._top_line = self._top_line or lines[0]
         if not self._coding and (plain := self._plain_numbers(cells)) is not None:
             return plain
         counts = Counter(cells)
@@ -63,7 +65,7 @@ class ColumnScanner:
 
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The fast path, for cells that `float` reads just as `parse_number` would."""
-        text = "\n".join(map(self._gaps.get, cells, cells))
+        text = "\n".join(map(self._gaps.get, cells, cells)).replace('"', "")
         if self._padded or _NOT_PLAIN[self._mark].search(text):
             return None
         try:
@@ -138,6 +140,12 @@ class ColumnScanner:
             f"{place} is not a number; correct it, make it a gap with "
             f"--missing {shlex.quote(' '.join(word[:40].split()))}, or {self._exclude()}"
         )
+        if any_number(word) is not None:
+            column.problem = (
+                f"{place} has another decimal mark than {self._mark!r}; correct it, or set --decimal"
+            )
+        elif line == self._top_line:
+            column.problem += f"; if this {self._unit} is a header, add --header {line}"
         from varifill.estimators.roles import is_category
 
         few_words = len(self._first_lines) <= 5 or self._words <= 0.05 * observed

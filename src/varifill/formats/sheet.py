@@ -11,7 +11,7 @@ import numpy as np
 from varifill._types import Floats
 from varifill.formats.errors import FormatError
 from varifill.formats.grid import layout_columns, scan_grid
-from varifill.formats.layout import find_layout
+from varifill.formats.layout import find_layout, is_total
 from varifill.formats.numbers import NumberStyle, detect_decimal, gap_words
 from varifill.formats.options import Label, ReadOptions
 from varifill.formats.source import Source
@@ -74,6 +74,7 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         row.any() and all(row[j] or type(v) not in (int, float) for j, v in enumerate(sheet.rows[number]))
         for number, row in zip(numbers, computed & ~derived, strict=True)
     ]
+    totals[-1] = totals[-1] or is_total(texts(sheet.rows[numbers[-1]]))
     samples, locked = (
         np.array(numbers)[~np.array(totals, dtype=bool)],
         computed[~np.array(totals, dtype=bool)],
@@ -98,12 +99,15 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         save(path, changes)
 
     notes = [*grid.notes, *filter(None, [layout.note])]
-    notes += [f"Row {n} holds only formulas, so it is no sample." for n in np.array(numbers)[totals][:3]]
+    notes += [
+        f"Row {n} is taken as a total, not as a sample." for n in np.array(numbers)[np.array(totals)][:3]
+    ]
     return Source(
         columns,
         [np.concatenate(list(grid.blocks))],
         write,
         lambda fills: np.where(locked, np.nan, fills),
+        "formulas or merged cells",
         decimal_digits=True,
         notes=notes,
     )

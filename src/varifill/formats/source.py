@@ -33,6 +33,8 @@ class Source:
     """Copy the file to a path, changing the cells that are not NaN in one array per block."""
     storable: Callable[[Floats], Floats] | None = None
     """Set to NaN the fills that the file cannot take. Only for sources of one block."""
+    unstorable: str = ""
+    """Which gaps those are."""
     decimal_digits: bool = False
     """People read these numbers, so fills are rounded like their neighbours."""
     notes: list[str] = field(default_factory=list)

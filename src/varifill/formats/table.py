@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from varifill._types import Floats
-from varifill.formats.blocks import BlockStore
+from varifill.formats.blocks import BlockStore, LazyBlocks
 from varifill.formats.errors import MAX_LOADED_CELLS, FormatError, check_limit
-from varifill.formats.labels import Coding
+from varifill.formats.labels import Coding, spelling_note
 from varifill.formats.names import find_columns, forced_categories, names_identifier, time_position
 from varifill.formats.numbers import any_number
 from varifill.formats.options import Label, ReadOptions
@@ -48,6 +48,7 @@ class Table:
                 column = replace(column, labels=self._codings[index].labels, integer=False)
             self.columns.append(column)
         self._load(time)
+        self.notes += filter(None, map(spelling_note, self.columns))
 
     @property
     def names(self) -> list[str]:
@@ -81,6 +82,9 @@ class Table:
     def write(self, path: Path, fills: Iterable[Floats]) -> None:
         """Copy the file to `path`, changing the cells that are not NaN in `fills`, one array per block."""
         self.source.write(path, map(self._widened, fills))
+
+    def no_fills(self) -> Sequence[Floats]:
+        return LazyBlocks(len(self.blocks), lambda index: np.full(self.blocks.shapes[index], np.nan))
 
     def split(self, values: Floats) -> Iterator[Floats]:
         """Cut an array of all rows as `blocks` is cut."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from varifill._types import Floats, Progress
 from varifill.formats.encoding import open_text
 from varifill.formats.errors import FormatError
 from varifill.formats.grid import scan_grid
+from varifill.formats.layout import is_total
 from varifill.formats.numbers import GAPS, any_number
 from varifill.formats.options import ReadOptions
 from varifill.formats.records import Record, quote, read_lines, split_records, unquote
@@ -27,6 +29,7 @@ class TextFile:
     columns: list[Column]
     ragged: bool = False
     """The format leaves out empty cells at the end of a line, so that needs no note."""
+    _total_line: int = 0
     _notes: dict[str, str] = field(default_factory=dict)
 
     def read(self, options: ReadOptions, progress: Progress | None = None) -> Source:
@@ -44,7 +47,7 @@ class TextFile:
 
     def _is_sample(self, record: Record) -> bool:
         cells, width = record.cells, len(self.columns)
-        if record.line < self.first_line or not cells:
+        if record.line < self.first_line or record.line == self._total_line or not cells:
             return False
         if len(cells) == width and cells[0][:1].isalnum():
             return True
@@ -61,8 +64,13 @@ class TextFile:
     def _samples(self, progress: Progress | None) -> Iterator[tuple[int, list[str]]]:
         width, done = len(self.columns), 0
         characters = self.path.stat().st_size / len("0".encode(self.encoding))
-        for record in filter(self._is_sample, self._records()):
+        for record, following in pairwise(chain(filter(self._is_sample, self._records()), [None])):
+            assert record is not None
             cells = record.cells
+            if following is None and is_total(cells):
+                self._total_line = record.line
+                self._notes["total"] = f"Line {record.line} is taken as a total, not as a sample."
+                return
             if progress and record.line % 512 == 0:
                 done += 512 * (sum(map(len, cells)) + len(cells))
                 progress(min(done / characters, 1))

@@ -1,0 +1,1 @@
+"""The experiments of the paper, one command each: python -m benchmarks.paper.NAME [--quick]."""

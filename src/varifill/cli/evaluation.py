@@ -1,0 +1,107 @@
+"""Running the comparison on a table, and presenting it in the terminal, as JSON and as a page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from varifill._types import Floats
+from varifill.cli.summary import known
+from varifill.cli.terminal import progress_bar
+from varifill.estimators.comparison import compare
+from varifill.formats.table import Table
+from varifill.models.settings import Settings
+from varifill.report.findings import Findings, gap_shares
+
+_MOST_ROWS = 10_000
+_MOST_CELLS = 1_000_000
+
+
+class Evaluation:
+    """KNN's time grows with the square of the rows, so a large table is represented by some of them."""
+
+    def __init__(self, table: Table, settings: Settings) -> None:
+        self._table = table
+        count = min(table.rows, _MOST_ROWS, max(200, _MOST_CELLS // len(table.columns)))
+        self._rows = np.arange(count) + (table.rows - count) // 2
+        if count < table.rows and not settings.time_series:
+            self._rows = np.sort(
+                np.random.default_rng(settings.seed).choice(table.rows, count, replace=False)
+            )
+        values = self._taken(table.blocks)
+        times = table.times[self._rows] if settings.time_series and table.times is not None else None
+        with progress_bar("Comparing") as progress:
+            self.comparison = compare(values, settings, times=times, progress=progress)
+        self._findings = Findings(table.names, table.categories, table.rows, values, self.comparison)
+
+    def _taken(self, blocks: Sequence[Floats]) -> Floats:
+        pieces, first = [], 0
+        for block in blocks:
+            pieces.append(
+                block[self._rows[(self._rows >= first) & (self._rows < first + len(block))] - first]
+            )
+            first += len(block)
+        return np.concatenate(pieces)
+
+    def show(self, remarks: list[str], to_error: bool) -> None:
+        findings = self._findings
+        grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        grid.add_column("column", overflow="fold")
+        for title in ("hidden", *self.comparison.methods):
+            grid.add_column(title, justify="right", no_wrap=True)
+        for row in findings.error_rows():
+            cells = (Text(text, style="bold" if best else "") for text, best in row.errors)
+            grid.add_row(Text(row.name), row.hidden, *cells)
+        console = Console(stderr=to_error, highlight=False, markup=False, emoji=False)
+        if not console.is_terminal:
+            console.width = 200
+        console.print(findings.procedure(), soft_wrap=True)
+        console.print(grid)
+        for line in [*findings.verdicts(), *remarks]:
+            console.print(line, soft_wrap=True)
+
+    def as_json(self) -> dict[str, Any]:
+        found = self.comparison
+
+        def by_method(errors: Floats) -> dict[str, float | None]:
+            return dict(zip(found.methods, map(known, errors), strict=True))
+
+        per_column = zip(self._table.columns, found.hidden.tolist(), found.errors.T, strict=True)
+        return {
+            "rows": self._table.rows,
+            "rows_used": len(self._rows),
+            "overall": by_method(found.overall),
+            "columns": [
+                {
+                    "name": column.name,
+                    "kind": "number" if column.labels is None else "category",
+                    "hidden": hidden,
+                    "errors": by_method(errors),
+                }
+                for column, hidden, errors in per_column
+            ],
+            "verdicts": self._findings.verdicts(),
+            "passed_through": self._table.passed,
+            "notes": self._table.notes,
+        }
+
+    def write_report(
+        self, path: Path, title: str, remarks: list[str], fills: Sequence[Floats] | None
+    ) -> None:
+        """`fills` are those that were written, if any were."""
+        from varifill.report.page import render
+
+        values, table = self._findings.values, self._table
+        filled = (
+            self.comparison.filled
+            if fills is None
+            else np.where(np.isnan(values), self._taken(fills), values)
+        )
+        shares = gap_shares(table.blocks, table.rows)
+        page = render(Path(title).name, [*remarks, *table.notes], self._findings, filled, shares)
+        path.write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,47 @@
+"""The clustering methods by name, and what they share: empty rows, units and the order of labels."""
+
+import numpy as np
+
+from varifill._threads import single_blas
+from varifill._types import Floats, Ints
+from varifill.algebra.checks import require_choice, require_whole
+from varifill.clustering.sparse import sparse_affinity
+from varifill.clustering.spectral import spectral_labels
+from varifill.solvers.completion import complete
+
+METHODS = ("auto", "vmc+ssc", "lrmc+ssc", "ssc-ewzf")
+MOST_CLUSTERS = 10
+MAX_SSC_ROWS = 10_000
+
+
+def cluster(X: Floats, k: int | None, method: str = "auto", seed: int = 0) -> Ints:
+    """Labels from 0, in order of first appearance. A row with no entry joins the largest cluster."""
+    require_choice("method", method, METHODS)
+    require_whole("n_clusters", 1 if k is None else k)
+    seen = ~np.isnan(X)
+    usable = seen.any(axis=1)
+    if usable.sum() < (k or 1):
+        raise ValueError(
+            f"Cannot make {k or 'any'} clusters of n_samples={usable.sum()} rows with an observed value."
+        )
+    rows = X[usable][:, seen.any(axis=0)]
+    rows = rows / (np.nanmax(np.abs(rows)) or 1.0)
+    if k == 1 or (np.nanmin(rows, axis=0) == np.nanmax(rows, axis=0)).all():
+        return np.zeros(len(X), dtype=np.intp)
+    with single_blas():
+        found = _sparse_pipeline(rows, k, method, seed)
+    labels = np.full(len(X), np.bincount(found).argmax())
+    labels[usable] = found
+    _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[labels]
+
+
+def _sparse_pipeline(X: Floats, k: int | None, method: str, seed: int) -> Ints:
+    if len(X) > MAX_SSC_ROWS:
+        raise ValueError(f"{method} takes up to {MAX_SSC_ROWS:,} rows, not {len(X):,}; use the default method.")
+    if np.isnan(X).any():
+        if method == "vmc+ssc":
+            X = complete(X, degree=2, random_state=seed).filled
+        elif method == "lrmc+ssc":
+            X = complete(X, degree=1, coef0=0, solver="nuclear", tol=1e-6, random_state=seed).filled
+    return spectral_labels(sparse_affinity(X), k, MOST_CLUSTERS, np.random.default_rng(seed))

@@ -1,0 +1,37 @@
+"""The CSV files that describe a fill: its mask and its intervals."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from varifill._types import Floats
+from varifill.formats.numbers import NumberStyle
+from varifill.formats.table import Table
+
+
+def write_mask(path: Path, table: Table, fills: Iterable[Floats]) -> None:
+    """One line per sample and one column per column in use: 1 where a cell was filled."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(table.names)
+        for block in fills:
+            writer.writerows((~np.isnan(block)).astype(int).tolist())
+
+
+def write_intervals(
+    path: Path, table: Table, fills: Iterable[Floats], intervals: Iterable[tuple[Floats, Floats]]
+) -> None:
+    """One line per filled number. Samples count from 1."""
+    spell, names, first = NumberStyle().spell, table.names, 1
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["sample", "column", "fill", "lower", "upper"])
+        for block, (lower, upper) in zip(fills, intervals, strict=True):
+            at = np.nonzero(~np.isnan(block) & ~np.isnan(lower))
+            lines = zip(*(part.tolist() for part in (*at, block[at], lower[at], upper[at])), strict=True)
+            writer.writerows(
+                (first + row, names[index], *map(spell, numbers)) for row, index, *numbers in lines
+            )
+            first += len(block)
