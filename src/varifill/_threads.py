@@ -1,6 +1,7 @@
 """Threads for independent tasks, with BLAS held to one thread each so that cores are not oversubscribed."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -29,9 +30,8 @@ def thread_count() -> int:
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  SciPy has its own BLAS, which must be loaded to be found.
-
+def _controller(with_scipy: bool) -> ThreadpoolController:
+    """SciPy brings a second BLAS, so the libraries are looked up again once it is loaded."""
     return ThreadpoolController()
 
 
@@ -41,7 +41,7 @@ def single_blas() -> Iterator[None]:
     global _holders
     with _lock:
         if not _holders:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _limit.enter_context(_controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"))
         _holders += 1
     try:
         yield

@@ -197,7 +197,7 @@ def pose(
 
 def _judged(solution: Solution, problem: Problem, options: Options) -> Solution:
     """A solver's own fill, judged against the variety that it leads to."""
-    if not solution.settled or not isinstance(problem.kernel, Polynomial) or options.printed:
+    if not solution.settled or not isinstance(problem.kernel, Polynomial):
         return solution
     lengths = np.linalg.norm(solution.rows, axis=1, keepdims=True)
     rows = solution.rows / lengths
@@ -207,7 +207,7 @@ def _judged(solution: Solution, problem: Problem, options: Options) -> Solution:
     found = finisher.attempt(rows, 1e-6)
     if not found:
         return solution
-    agrees = np.linalg.norm(found.placement.rows - rows, axis=1) < 1e-4 + 3 * problem.noise / lengths[:, 0]
+    agrees = np.linalg.norm(found.placement.rows - rows, axis=1) < 1e-5 + 3 * problem.noise / lengths[:, 0]
     residuals = np.linalg.norm(found.variety.offset(rows), axis=0)
     pinned = found.placement.pinned & agrees | ~problem.gaps.any(axis=1)
     return replace(

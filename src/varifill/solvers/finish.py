@@ -88,3 +88,23 @@ class Finisher:
             return None
         self.failed[rank] = ratios.max()
         return sound, vectors[:, :rank]
+
+
+def variety_through(rows: Floats, degree: int) -> Variety | None:
+    """The variety of complete rows of about unit length, if they satisfy equations to within rounding."""
+    lifted = monomials(rows.shape[1], degree)(rows)
+    vectors, values, loadings = np.linalg.svd(lifted, full_matrices=False)
+    rank = exact_rank(values)
+    if rank == len(values) or np.mean((loadings[:rank] ** 2).sum(axis=0) > 0.999) > 0.1:
+        return None  # Rows that each add a direction of their own vouch for nothing.
+    basis = vectors[:, :rank]
+    residuals = np.linalg.norm(lifted - basis @ (basis.T @ lifted), axis=0)
+    tolerance = max(1e-9, 30 * float(np.quantile(residuals, 0.75)))
+    return Variety(degree, basis, rows[:: -(-len(rows) // ANCHORS)], tolerance)
+
+
+def exact_rank(values: Floats) -> int:
+    """The number of singular values, largest first, before a fall by a thousand to next to nothing."""
+    sizes = np.maximum(values / max(values[0], 1e-300), 1e-14)
+    falls = np.append(sizes[:-1] / sizes[1:] * (sizes[1:] < 1e-4), 0.0)
+    return int(falls.argmax()) + 1 if falls.max() > EXACT_GAP else len(values)

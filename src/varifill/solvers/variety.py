@@ -45,6 +45,10 @@ class Variety:
     def _derivatives(self) -> Floats:
         return np.ascontiguousarray(self.lift.differentiate(self.basis))
 
+    def equations(self) -> Floats:
+        """Orthonormal columns of coefficients, on the weighted monomials, of the polynomials that vanish."""
+        return np.linalg.qr(self.basis, mode="complete")[0][:, self.basis.shape[1] :]
+
     def offset(self, X: Floats) -> Floats:
         """The part of each lifted row outside the span: the values of the vanishing polynomials."""
         lifted = self.lift(X)

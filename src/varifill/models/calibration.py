@@ -1,0 +1,53 @@
+"""Turn a model's own spreads into intervals that hold their level, from its errors on held-out cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._types import Floats, Ints
+
+_FEWEST = 20
+_MOST_SCORES = 2000
+_LEAST = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A cell's scale is factor[column] * spread ** power; `scores` are sorted errors in such scales."""
+
+    power: float
+    factors: Floats
+    scores: Floats
+
+    @classmethod
+    def of(cls, errors: Floats, spreads: Floats, columns: Ints, width: int) -> "Calibration":
+        """With too few cells to learn from, the spreads stand, with the heavy tails of a Laplace law."""
+        if len(errors) < _FEWEST:
+            return cls(1.0, np.ones(width), -np.log1p(-np.arange(_MOST_SCORES) / _MOST_SCORES))
+        sizes, spreads = np.abs(errors) + _LEAST**2, np.maximum(spreads, _LEAST)
+        counts = np.bincount(columns, minlength=width)
+        trials = []
+        for power in (0.6, 0.8, 1.0):
+            ratios = sizes / spreads**power
+            ratios = np.minimum(ratios, 3 * np.quantile(ratios, 0.9))
+            sums = np.bincount(columns, ratios, width) + 30 * ratios.mean()
+            # A cell is scored without its own share in its column's factor.
+            scales = (sums[columns] - ratios) / (counts[columns] + 29) * spreads**power
+            scores = np.sort(sizes / scales)
+            reach = scores[int(0.9 * len(scores))] * scales
+            loss = np.mean(reach + 10 * np.maximum(sizes - reach, 0))
+            kept = scores[np.linspace(0, len(scores) - 1, min(len(scores), _MOST_SCORES)).astype(int)]
+            trials.append((loss, cls(power, sums / (counts + 30), kept)))
+        return min(trials, key=lambda trial: trial[0])[1]
+
+    def scales(self, spreads: Floats) -> Floats:
+        return self.factors * np.maximum(spreads, _LEAST) ** self.power
+
+    def reach(self, level: float) -> float:
+        """The multiple of the scale that holds this share of the errors."""
+        return float(np.quantile(self.scores, level, method="weibull"))
+
+    @property
+    def deviation(self) -> float:
+        """The errors' standard deviation in scales, without the farthest hundredth."""
+        return float(np.sqrt(np.mean(np.minimum(self.scores, self.reach(0.99)) ** 2)))

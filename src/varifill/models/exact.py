@@ -1,0 +1,137 @@
+"""Notice that a table lies exactly on a variety, and fill the rows that the variety pins down."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._types import Bools, Floats, Ints
+from varifill.algebra.kernels import Polynomial
+from varifill.algebra.lift import lifted_dimension, monomials
+from varifill.models.settings import Settings
+from varifill.solvers import continuation
+from varifill.solvers.completion import pose
+from varifill.solvers.finish import variety_through
+from varifill.solvers.problem import Options
+from varifill.solvers.stage import Stage
+from varifill.solvers.units import Units, balanced
+from varifill.solvers.variety import Variety
+
+MOST_ROWS = 2000
+SUSPICION = 0.1
+"""A variety is sought across gaps only if the median held-out error, in standard deviations, is below."""
+PROBE_STEPS = 20
+MOST_PROBE_WORK = 3e9
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    columns: Ints
+    units: Units
+    variety: Variety
+
+    def place(self, values: Floats, guess: Floats) -> tuple[Floats, Bools]:
+        """`guess` with exact fills where there are any, and which cells those are."""
+        placed, pinned = guess.copy(), np.zeros(values.shape, dtype=bool)
+        own = values[:, self.columns]
+        with np.errstate(over="ignore"):
+            near = ~(np.abs((own - self.units.centre) / self.units.scale) > 1e12).any(axis=1)
+        open_rows = np.flatnonzero(np.isnan(own).any(axis=1) & ~np.isnan(own).all(axis=1) & near)
+        if len(open_rows):
+            block = np.ix_(open_rows, self.columns)
+            problem, lengths = pose(values[block], self.units, Polynomial(self.variety.degree), guess[block])
+            found = self.variety.place(problem.start, problem.gaps)
+            pinned[block] = found.pinned[:, None] & np.isnan(values[block])
+            placed[block] = np.where(pinned[block], self.units.backward(found.rows, lengths), guess[block])
+        return placed, pinned
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """`guess` is a fill of `values` that was made without the `hidden` cells."""
+
+    values: Floats
+    hidden: Bools
+    guess: Floats
+    columns: Ints
+    settings: Settings
+
+    def run(self) -> Exact | None:
+        """The variety that fills most hidden cells, if it gets them right."""
+        best, most = None, 0.0
+        for exact in self._candidates():
+            share = self._share_right(exact)
+            if share > most + 0.02:
+                best, most = exact, share
+            if most > 0.9:
+                break
+        return best
+
+    def _share_right(self, exact: Exact) -> float:
+        rows = np.flatnonzero(self.hidden.any(axis=1))[:500]
+        if self.hidden[rows].sum() < 10:
+            return 1.0
+        placed, pinned = exact.place(np.where(self.hidden, np.nan, self.values)[rows], self.guess[rows])
+        errors = np.abs(placed - self.values[rows])[:, exact.columns] / exact.units.scale
+        errors = errors[(pinned & self.hidden[rows])[:, exact.columns]]
+        right = np.count_nonzero(errors < 1e-6 + 300 * exact.variety.tolerance)
+        return right / self.hidden[rows].sum() if right >= 0.95 * len(errors) else 0.0
+
+    def _candidates(self) -> Iterator[Exact]:
+        own = self.values[:, self.columns]
+        complete = own[~np.isnan(own).any(axis=1)][:MOST_ROWS]
+        degrees = [self.settings.degree] if self.settings.degree else [1, 2, 3, 4][: 3 + (own.shape[1] <= 3)]
+        unsettled = []
+        for degree in degrees:
+            size = lifted_dimension(own.shape[1], degree)
+            if size > 500 * self.settings.work**0.5 or len(complete) < size + 5:
+                unsettled.append(degree)
+            elif exact := self._through(complete[: 4 * size + 200], self.columns, degree):
+                yield exact
+        yield from self._across_gaps(unsettled)
+
+    def _through(self, complete: Floats, columns: Ints, degree: int) -> Exact | None:
+        """The variety of complete rows, in the columns that its equations involve."""
+        units = balanced(complete, 1.0)
+        variety = variety_through(units.forward(complete)[0], degree)
+        if variety is None:
+            return None
+        slopes = monomials(len(columns) + 1, degree).differentiate(variety.equations())[1:]
+        involved = np.abs(slopes).max(axis=(1, 2)) > 1e-3
+        # A column of a few values satisfies an equation of its own, which says nothing of the others.
+        involved &= np.count_nonzero(np.diff(np.sort(complete, axis=0), axis=0), axis=0) >= degree
+        if involved.all():
+            return Exact(columns, units, variety)
+        return self._through(complete[:, involved], columns[involved], degree) if involved.sum() > 1 else None
+
+    def _across_gaps(self, degrees: list[int]) -> Iterator[Exact]:
+        order = np.argsort(np.isnan(self.values[:, self.columns]).sum(axis=1), kind="stable")
+        block = np.ix_(np.sort(order[:MOST_ROWS]), self.columns)
+        values, hidden, guess = self.values[block], self.hidden[block], self.guess[block]
+        spread = balanced(values, 1.0).scale / np.sqrt(len(self.columns))
+        asked = self.settings.kernel == "polynomial" or bool(self.settings.degree)
+
+        def error(fill: Floats) -> float:
+            return float(np.median((np.abs(fill - values) / spread)[hidden]))
+
+        tested = hidden.sum() >= 10
+        if tested and not asked and error(guess) > SUSPICION:
+            return
+        for degree in degrees:
+            for coef0 in (0.0, 1.0) if degree == 2 else (1.0,):
+                units, kernel = balanced(values, coef0), Polynomial(degree)
+                sizes = len(values), lifted_dimension(len(self.columns), degree)
+                if not asked and max(sizes) * min(sizes) ** 2 > MOST_PROBE_WORK * self.settings.work:
+                    continue
+                stage, rng = Stage(kernel, 0.0), np.random.default_rng(self.settings.seed)
+                probe, lengths = pose(np.where(hidden, np.nan, values), units, kernel, guess)
+                eigenvalue = stage.mean_eigenvalue(probe.start)
+                if tested and not asked:
+                    # On exact data, a few steps of the solver already beat the statistical fill.
+                    gamma = eigenvalue * np.clip(error(guess) ** 2, 1e-7, 1e-3)
+                    rows = stage.run(probe.start, probe.gaps, gamma, PROBE_STEPS, rng)[0]
+                    if error(units.backward(rows, lengths)) > 0.8 * error(guess):
+                        continue
+                options = Options(gamma=0.03 * eigenvalue, seed=self.settings.seed)
+                if found := continuation.solve(pose(values, units, kernel, guess)[0], options).found:
+                    yield Exact(self.columns, units, found.variety)

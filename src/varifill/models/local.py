@@ -1,0 +1,188 @@
+"""Kernel completion of one row at a time, on the patch of its nearest filled rows.
+
+With the other rows held fixed, the log-determinant of the Gaussian kernel matrix is least where the row's
+kernel regression on its neighbours is its own fill. Four widths and smoothings are solved at once.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from varifill._compile import LANES, Lanes, compiled, lanes, larger, smaller, spread
+from varifill._types import Floats, Ints
+from varifill.models.triangles import backward, factor, forward, triangle
+
+SCALES = ((1.0, 0.01), (1.0, 0.1), (4.0, 0.01), (0.3, 0.1))
+"""Squared widths, as multiples of the patch's mean squared distance, and smoothings."""
+_TILE = 4 * LANES
+
+
+def fingerprints(rows: Floats) -> Ints:
+    """Equal for rows with the same gaps and values."""
+    bits = np.where(np.isnan(rows), np.inf, rows + 0.0).view(np.int64)
+    bits = bits ^ (bits >> 29)
+    return (bits * (np.random.default_rng(0).integers(0, 2**62, rows.shape[1]) * 2 + 1)).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """`anchors` place the filled rows, `targets` are their values, and `keys` their fingerprints.
+
+    A row is never its own neighbour: that would only repeat its earlier fill.
+    """
+
+    anchors: Floats
+    targets: Floats
+    keys: Ints
+    relevance: Floats
+    """What each column was multiplied by in `anchors`."""
+    scales: Floats
+    neighbours: int
+
+    @cached_property
+    def _tiles(self) -> Floats:
+        count, width = self.anchors.shape
+        padded = np.pad(self.anchors, ((0, -count % _TILE), (0, 0)), constant_values=1e100)
+        tiles = lanes(len(padded) // _TILE, width, _TILE // LANES)
+        tiles[:] = padded.reshape(-1, _TILE // LANES, LANES, width).transpose(0, 3, 1, 2)
+        return tiles
+
+    def means(self, rows: Floats, keys: Ints) -> Floats:
+        """The gaps' values at each scale: lanes x rows x columns."""
+        size, width = self.neighbours, rows.shape[1]
+        found = lanes(*rows.shape)
+        _regress(
+            rows * self.relevance,
+            keys,
+            self._tiles,
+            self.anchors,
+            self.targets,
+            self.keys,
+            np.ascontiguousarray(self.scales.T),
+            found,
+            np.zeros((2, max(size, width)), dtype=np.int64),
+            np.zeros(size),
+            np.zeros((size, width)),
+            lanes(triangle(size)),
+            lanes(3, size + LANES),
+        )
+        return found.transpose(2, 0, 1)
+
+
+@compiled
+def _regress(
+    rows: Floats,
+    keys: Ints,
+    tiles: Lanes,
+    anchors: Floats,
+    targets: Floats,
+    anchor_keys: Ints,
+    scales: Lanes,
+    found: Lanes,
+    indices: Ints,
+    distances: Floats,
+    offsets: Floats,
+    kernel: Lanes,
+    scratch: Lanes,
+) -> None:
+    seen = indices[0]
+    nearest = indices[1]
+    weights = scratch[0]
+    for r in range(len(rows)):
+        row = rows[r]
+        known = 0
+        for j in range(len(row)):
+            if row[j] == row[j]:
+                seen[known] = j
+                known += 1
+        if known == len(row):
+            continue
+        _search(row, seen, known, keys[r], tiles, anchor_keys, nearest, distances, scratch[1])
+        size = 0
+        total = 1e-12
+        while size < len(distances) and distances[size] < 1e150:
+            total += distances[size]
+            for k in range(known):
+                offsets[size, k] = anchors[nearest[size], seen[k]] - row[seen[k]]
+            size += 1
+        rate = -0.5 * size / total / scales[0]
+        at = 0
+        for a in range(size):
+            for b in range(a):
+                product = 0.0
+                for k in range(known):
+                    product += offsets[a, k] * offsets[b, k]
+                kernel[at + b] = rate * (distances[a] + distances[b] - 2.0 * product)
+            kernel[at + a] = 1.0 + scales[1]
+            _decay(kernel, at, at + a)
+            weights[a] = rate * distances[a]
+            at += a + 1
+        _decay(weights, 0, size)
+        factor(kernel, size, scratch[1])
+        forward(kernel, size, weights)
+        backward(kernel, size, weights)
+        rest = spread(1.0)
+        for a in range(size):
+            rest = rest - weights[a]
+        for a in range(size):
+            weight = weights[a] + rest / size
+            target = targets[nearest[a]]
+            for j in range(len(row)):
+                found[r, j] += weight * target[j]
+
+
+def _decay(values: Lanes, start: int, stop: int) -> None:
+    """exp of negative values, as the 64th power of a short series, which stays in vector registers."""
+    for i in range(start, stop):
+        x = larger(values[i], -60.0) * (1.0 / 64)
+        y = 1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6 + x * (1.0 / 24))))
+        y = y * y * (y * y)
+        y = y * y * (y * y)
+        values[i] = y * y * (y * y)
+
+
+def _search(
+    row: Floats,
+    seen: Ints,
+    known: int,
+    key: int,
+    tiles: Lanes,
+    keys: Ints,
+    nearest: Ints,
+    distances: Floats,
+    sums: Lanes,
+) -> None:
+    """The anchors nearest in the observed columns, in order."""
+    last = len(distances) - 1
+    for a in range(len(distances)):
+        distances[a] = 1e150
+    for t in range(len(tiles)):
+        first = spread(0.0)
+        second = first
+        third = first
+        fourth = first
+        for k in range(known):
+            value = row[seen[k]]
+            tile = tiles[t, seen[k]]
+            first += (tile[0] - value) * (tile[0] - value)
+            second += (tile[1] - value) * (tile[1] - value)
+            third += (tile[2] - value) * (tile[2] - value)
+            fourth += (tile[3] - value) * (tile[3] - value)
+        sums[0] = smaller(smaller(first, second), smaller(third, fourth))
+        if smaller(smaller(sums[0, 0], sums[0, 1]), smaller(sums[0, 2], sums[0, 3])) >= distances[last]:
+            continue
+        sums[0] = first
+        sums[1] = second
+        sums[2] = third
+        sums[3] = fourth
+        for a in range(t * _TILE, smaller((t + 1) * _TILE, len(keys))):
+            distance = sums[a % _TILE // LANES, a % LANES]
+            if distance < distances[last] and keys[a] != key:
+                place = last
+                while place > 0 and distance < distances[place - 1]:
+                    distances[place] = distances[place - 1]
+                    nearest[place] = nearest[place - 1]
+                    place -= 1
+                distances[place] = distance
+                nearest[place] = a

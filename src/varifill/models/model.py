@@ -1,0 +1,55 @@
+"""A fitted model as its users see it: fills, intervals and draws that respect each column's limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._types import Bools, Floats
+from varifill.algebra.checks import require_number, require_whole
+from varifill.models.choice import Choice
+from varifill.models.holdout import find_runs
+from varifill.models.settings import Settings
+from varifill.models.table import TableModel
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`limits` are 2 x columns. `times` are the rows' time stamps, for a time series with uneven steps."""
+
+    settings: Settings
+    core: TableModel
+    limits: Floats
+    expected_error: Floats
+    choice: Choice
+
+    def fill(self, values: Floats, times: Floats | None = None) -> Floats:
+        return self._finished(self.core.predict(values, times)[0], values)
+
+    def intervals(self, values: Floats, level: float, times: Floats | None = None) -> tuple[Floats, Floats]:
+        """The lower and upper ends; both are the value in an observed cell, and NaN in a category's gap."""
+        require_number("level", level, 0, 1, strict=True)
+        fills, scales = self.core.predict(values, times)
+        reach = self.core.calibration.reach(level) * scales
+        fills = np.clip(fills, *self.limits)
+        return self._finished(fills - reach, values), self._finished(fills + reach, values)
+
+    def draw(self, values: Floats, count: int, seed: int | None, times: Floats | None = None) -> Floats:
+        """Count x rows x columns: fills drawn at random among the likely ones."""
+        require_whole("n_draws", count)
+        streams = np.random.default_rng(seed).spawn(count)
+        return np.array([self._finished(self.core.draw(values, times, rng), values) for rng in streams])
+
+    def _finished(self, fills: Floats, values: Floats) -> Floats:
+        """Overwrites `fills`."""
+        whole = list(self.settings.integer)
+        np.clip(fills, *self.limits, out=fills)
+        low, high = self.limits[:, whole]
+        fills[:, whole] = np.clip(fills[:, whole].round(), np.ceil(low), np.floor(high)) + 0.0
+        np.copyto(fills, values, where=~self._fillable(np.isnan(values)))
+        return fills
+
+    def _fillable(self, gaps: Bools) -> Bools:
+        if self.settings.max_gap:
+            for column, start, end in zip(*find_runs(gaps), strict=True):
+                gaps[start:end, column] = end - start <= self.settings.max_gap
+        return gaps

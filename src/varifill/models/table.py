@@ -1,0 +1,135 @@
+"""The model of a table whose rows are in no order, and how it is fitted."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from varifill._threads import parallel_map
+from varifill._types import Bools, Floats, Ints, Progress
+from varifill.models import ensemble
+from varifill.models.blend import HeldOut
+from varifill.models.calibration import Calibration
+from varifill.models.choice import Choice
+from varifill.models.columns import Columns
+from varifill.models.ensemble import Ensemble, chunks
+from varifill.models.exact import Exact, Search
+from varifill.models.holdout import hide_like_gaps
+from varifill.models.partitions import Converted, Partitions
+from varifill.models.settings import Settings
+from varifill.solvers.units import root_mean_square
+
+HELD_SHARE = 0.1
+MOST_HELD = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class TableModel:
+    """`exact_scale` is the scale of an exact fill's error, per column."""
+
+    columns: Columns
+    ensemble: Ensemble | None
+    calibration: Calibration
+    exact: Exact | None
+    exact_scale: Floats
+
+    def predict(self, values: Floats, times: Floats | None = None) -> tuple[Floats, Floats]:
+        """A fill for each gap, and the scale of its error. Other cells are arbitrary."""
+        return self._each_chunk(values, None)
+
+    def draw(self, values: Floats, times: Floats | None, rng: np.random.Generator) -> Floats:
+        return self._each_chunk(values, rng)[0]
+
+    def _each_chunk(self, values: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
+        fills, scales = values.copy(), np.zeros(values.shape)
+        open_rows = np.flatnonzero(np.isnan(values).any(axis=1))
+        parts = [open_rows[part] for part in chunks(len(open_rows), len(self.columns.source))]
+
+        def run(task: tuple[Ints, np.random.Generator | None]) -> None:
+            rows, own = task
+            fills[rows], scales[rows] = self._chunk(values[rows], own)
+
+        parallel_map(run, zip(parts, rng.spawn(len(parts)) if rng else [None] * len(parts), strict=True))
+        return fills, scales
+
+    def _chunk(self, values: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
+        rows = self.columns.encode(values)
+        means, spreads = self.ensemble.predict(rows) if self.ensemble else (rows, rows)
+        scales = self.calibration.scales(spreads)
+        means = np.where(np.isnan(rows), means, rows)
+        fills = guess = self.columns.decode(means)
+        if rng and self.ensemble:
+            noise = self.ensemble.noise(rows, rng) * self.columns.numeric
+            fills = self.columns.decode(means + self.calibration.deviation * scales * noise, rng)
+        scales = self.columns.decode_spread(scales)
+        if self.exact:
+            placed, pinned = self.exact.place(values, guess)
+            fills, scales = np.where(pinned, placed, fills), np.where(pinned, self.exact_scale, scales)
+        return fills, scales
+
+
+def fit(
+    values: Floats, data: Partitions, whole: bool, settings: Settings, progress: Progress
+) -> tuple[TableModel, Choice, Floats]:
+    """`values` are a sample of `data`, or the `whole` of it. Also returns each column's expected error."""
+    rng = np.random.default_rng(settings.seed)
+    columns = Columns.of(values, settings.categorical)
+    width, no_error = len(columns.source), columns.fallback * 0.0
+    if not width:
+        return TableModel(columns, None, Calibration.of(*[np.arange(0)] * 3, 0), None, no_error), Choice(), no_error
+
+    rows = columns.encode(values, strict=True)
+    share = min(HELD_SHARE, MOST_HELD * max(settings.work, 1) / np.count_nonzero(~np.isnan(values)))
+    hidden = hide_like_gaps(values, share, rng)
+    cells = np.nonzero(hidden[:, columns.source] & ~np.isnan(rows))
+    held, holed = HeldOut(*cells, rows[cells]), rows.copy()
+    holed[cells] = np.nan
+    chosen, means, spreads = ensemble.select(
+        holed, columns.numeric, held, settings, data, rng, lambda done: progress(0.7 * done)
+    )
+    numbers = columns.numeric[held.columns]
+    calibration = Calibration.of(
+        held.errors(means)[numbers], spreads[cells][numbers], held.columns[numbers], width
+    )
+    guess = columns.decode(np.where(np.isnan(holed), means, holed))
+    hidden[:, columns.source] &= ~np.isnan(rows)
+
+    exact, exact_scale = None, no_error
+    if settings.kernel in ("auto", "polynomial") and columns.numeric.sum() > 1:
+        cleaned = values.copy()
+        cleaned[:, columns.source] = np.where(np.isnan(rows), np.nan, values[:, columns.source])
+        exact = Search(cleaned, hidden, guess, columns.source[columns.numeric], settings).run()
+    pinned = np.zeros_like(hidden)
+    if exact:
+        tested = hidden.any(axis=1)
+        guess[tested], pinned[tested] = exact.place(np.where(hidden, np.nan, values)[tested], guess[tested])
+        exact_scale = np.zeros(values.shape[1])
+        exact_scale[exact.columns] = 10 * exact.variety.tolerance * exact.units.scale
+    progress(0.8)
+
+    encoded = Converted(data, partial(columns.encode, strict=True))
+    chosen = ensemble.refit(chosen, rows, means, encoded, 2 if whole and rows.size < 1e5 * settings.work else 1)
+    prior = columns.decode_spread(np.sqrt(_mean_where(spreads**2, np.isnan(holed), 1.0))[None])[0]
+    errors = expected_errors(guess, values, hidden, settings.categorical, prior if not exact else prior * np.nan)
+    choice = Choice.of(chosen, exact, pinned[hidden].mean() if exact and hidden.any() else float(bool(exact)))
+    return TableModel(columns, chosen, calibration, exact, exact_scale), choice, errors
+
+
+def _mean_where(values: Floats, chosen: Bools, otherwise: float | Floats) -> Floats:
+    counts = chosen.sum(axis=0)
+    return np.where(counts > 0, np.where(chosen, values, 0.0).sum(axis=0) / np.maximum(counts, 1), otherwise)
+
+
+def expected_errors(
+    fills: Floats, truth: Floats, hidden: Bools, categorical: tuple[int, ...], prior: Floats
+) -> Floats:
+    """Per column, the RMSE on the hidden cells, or the share of wrong categories.
+
+    The model's own estimate, `prior`, counts as three more cells where it is known.
+    """
+    misses, counts = np.where(hidden, fills - truth, np.nan), hidden.sum(axis=0)
+    errors = root_mean_square(np.vstack([misses, prior, prior, prior]))
+    errors[(counts == 0) & np.isnan(prior)] = np.nan
+    for index in categorical:
+        errors[index] = np.mean(misses[hidden[:, index], index] != 0) if counts[index] else prior[index]
+    return errors
