@@ -5,7 +5,7 @@ loops and has no vector type; here they compile in a fraction of a second and wo
 
 A compiled function is ordinary Python that also runs uncompiled, which is how the tests check this module.
 It returns nothing and may use: `for` over `range`, `while`, `if`, `continue`, `break`, arithmetic,
-comparisons, `len`, `abs`, the helpers below, and other such functions, which are inlined. Its arguments are
+comparisons, `len`, `abs`, `int`, the helpers below, and other such functions, which are inlined. Its arguments are
 numbers and C-ordered arrays of float64 or int64 that do not overlap. In an array annotated `Lanes`, the last
 axis has length 4 and is one vector register. Indices are not checked, and must not be negative.
 """
@@ -193,6 +193,8 @@ class _Translator:
                 return both
             case ast.Call(ast.Name("len"), [array]):
                 return self.value(array).shape[0]
+            case ast.Call(ast.Name("int"), [number]):
+                return builder.fptosi(self.value(number), _INT)
             case ast.Call(ast.Name("spread"), [number]):
                 return self.widen(self.value(number), _VECTOR)
             case ast.Call(ast.Name("larger" | "smaller" as name), [left, right]):

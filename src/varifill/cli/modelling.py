@@ -82,9 +82,7 @@ class ModelOptions:
         return found
 
     def _periods(self, table: "Table") -> dict[int, float]:
-        found = {}
-        if table.source.period:
-            found = dict.fromkeys(range(len(table.columns)), table.source.period)
+        found: dict[int, float] = {}
         for given in self.angles:
             names, _, period = given.rpartition("=") if "=" in given else (given, "", "360")
             try:

@@ -56,7 +56,6 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
             file.writelines(_patched(lines, frames, spans, block))
 
     columns = [Column(f"{bone}.{k + 1}", point=bone) for bone, size in sizes.items() for k in range(size)]
-    radians = any(line.strip().upper() == ":RADIANS" for line in lines[: frames[0].line])
     return Source(
         [*columns, Column("frame")],
         [np.column_stack([values, [float(frame.number) for frame in frames]])],
@@ -64,7 +63,6 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
         decimal_digits=True,
         time_series=True,
         time_column=len(columns),
-        period=math.tau if radians else None,
     )
 
 

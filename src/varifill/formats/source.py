@@ -41,8 +41,6 @@ class Source:
     time_series: bool = False
     time_column: int | None = None
     point_size: int | None = None
-    period: float | None = None
-    """The period of every angle, where the format gives one that is not 360."""
     rate: float | None = None
     units: str | None = None
 

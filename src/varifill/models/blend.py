@@ -28,20 +28,22 @@ class HeldOut:
         return np.sqrt(np.clip(2 * explained / typical, 0.01, 1.0))
 
     def balanced_errors(self, fills: Floats) -> Floats:
-        """Of predictors x rows x columns, scaled so that no column's noise drowns the others."""
-        errors = self.errors(fills)
-        if not errors.size:
-            return errors
-        counts = np.bincount(self.columns)
-        squares = np.min([np.bincount(self.columns, each**2) for each in errors], axis=0)[counts > 0]
-        sizes = np.ones(len(counts))
-        sizes[counts > 0] = np.sqrt(squares / counts[counts > 0])
-        limit = 3 * np.median(sizes[counts > 0]) + 1e-3
-        return errors * (limit / np.maximum(sizes, limit))[self.columns]
+        """Of predictors x rows x columns, evened out."""
+        return even_out(self.errors(fills), self.columns)
 
     def errors(self, fills: Floats) -> Floats:
         """Of one fill, or of several on the first axis."""
         return fills[..., self.rows, self.columns] - self.truth
+
+
+def even_out(errors: Floats, columns: Ints) -> Floats:
+    """Scale predictors x cells so that no column's noise drowns the others."""
+    if not errors.size:
+        return errors
+    counts = np.bincount(columns)
+    sizes = np.sqrt(np.min([np.bincount(columns, each**2) for each in errors], axis=0) / np.maximum(counts, 1))
+    limit = 3 * np.median(sizes[counts > 0]) + 1e-3
+    return errors * (limit / np.maximum(sizes, limit))[columns]
 
 
 def _best_mix(grams: Floats) -> Floats:

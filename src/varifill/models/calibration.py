@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._types import Floats, Ints
+from varifill._types import Bools, Floats, Ints
+from varifill.solvers.units import root_mean_square
 
 _FEWEST = 20
 _MOST_SCORES = 2000
@@ -20,10 +21,14 @@ class Calibration:
     scores: Floats
 
     @classmethod
-    def of(cls, errors: Floats, spreads: Floats, columns: Ints, width: int) -> "Calibration":
+    def untested(cls, width: int) -> "Calibration":
         """With too few cells to learn from, the spreads stand, with the heavy tails of a Laplace law."""
+        return cls(1.0, np.ones(width), -np.log1p(-np.arange(_MOST_SCORES) / _MOST_SCORES))
+
+    @classmethod
+    def of(cls, errors: Floats, spreads: Floats, columns: Ints, width: int) -> "Calibration":
         if len(errors) < _FEWEST:
-            return cls(1.0, np.ones(width), -np.log1p(-np.arange(_MOST_SCORES) / _MOST_SCORES))
+            return cls.untested(width)
         sizes, spreads = np.abs(errors) + _LEAST**2, np.maximum(spreads, _LEAST)
         counts = np.bincount(columns, minlength=width)
         trials = []
@@ -51,3 +56,18 @@ class Calibration:
     def deviation(self) -> float:
         """The errors' standard deviation in scales, without the farthest hundredth."""
         return float(np.sqrt(np.mean(np.minimum(self.scores, self.reach(0.99)) ** 2)))
+
+
+def expected_errors(
+    fills: Floats, truth: Floats, hidden: Bools, categorical: tuple[int, ...], prior: Floats
+) -> Floats:
+    """Per column, the RMSE on the hidden cells, or the share of wrong categories.
+
+    The model's own estimate, `prior`, counts as three more cells where it is known.
+    """
+    misses, counts = np.where(hidden, fills - truth, np.nan), hidden.sum(axis=0)
+    errors = root_mean_square(np.vstack([misses, prior, prior, prior]))
+    errors[(counts == 0) & np.isnan(prior)] = np.nan
+    for index in categorical:
+        errors[index] = np.mean(misses[hidden[:, index], index] != 0) if counts[index] else prior[index]
+    return errors

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
+from varifill._threads import parallel_map
 from varifill._types import Bools, Floats, Ints
 from varifill.algebra.kernels import Polynomial
 from varifill.algebra.lift import lifted_dimension, monomials
@@ -18,7 +20,7 @@ from varifill.solvers.units import Units, balanced
 from varifill.solvers.variety import Variety
 
 MOST_ROWS = 2000
-SUSPICION = 0.1
+SUSPICION = 0.2
 """A variety is sought across gaps only if the median held-out error, in standard deviations, is below."""
 PROBE_STEPS = 20
 MOST_PROBE_WORK = 3e9
@@ -114,24 +116,28 @@ class Search:
         def error(fill: Floats) -> float:
             return float(np.median((np.abs(fill - values) / spread)[hidden]))
 
-        tested = hidden.sum() >= 10
-        if tested and not asked and error(guess) > SUSPICION:
-            return
+        statistical = error(guess) if hidden.sum() >= 10 and not asked else None
+
+        def promises(form: tuple[int, float]) -> bool:
+            """On exact data, a few steps of the solver already beat the statistical fill."""
+            degree, coef0 = form
+            sizes = len(values), lifted_dimension(len(self.columns), degree)
+            if not asked and max(sizes) * min(sizes) ** 2 > MOST_PROBE_WORK * self.settings.work:
+                return False
+            if statistical is None or statistical > SUSPICION / (1 if degree <= 2 else 6):
+                return statistical is None
+            units, stage = balanced(values, coef0), Stage(Polynomial(degree), 0.0)
+            probe, lengths = pose(np.where(hidden, np.nan, values), units, stage.kernel, guess)
+            gamma = stage.mean_eigenvalue(probe.start) * np.clip(statistical**2, 1e-7, 1e-2)
+            rows = stage.run(probe.start, probe.gaps, gamma, PROBE_STEPS, np.random.default_rng(0))[0]
+            return error(units.backward(rows, lengths)) < 0.9 * statistical + 1e-3
+
         for degree in degrees:
-            for coef0 in (0.0, 1.0) if degree == 2 else (1.0,):
-                units, kernel = balanced(values, coef0), Polynomial(degree)
-                sizes = len(values), lifted_dimension(len(self.columns), degree)
-                if not asked and max(sizes) * min(sizes) ** 2 > MOST_PROBE_WORK * self.settings.work:
-                    continue
-                stage, rng = Stage(kernel, 0.0), np.random.default_rng(self.settings.seed)
-                probe, lengths = pose(np.where(hidden, np.nan, values), units, kernel, guess)
-                eigenvalue = stage.mean_eigenvalue(probe.start)
-                if tested and not asked:
-                    # On exact data, a few steps of the solver already beat the statistical fill.
-                    gamma = eigenvalue * np.clip(error(guess) ** 2, 1e-7, 1e-3)
-                    rows = stage.run(probe.start, probe.gaps, gamma, PROBE_STEPS, rng)[0]
-                    if error(units.backward(rows, lengths)) > 0.8 * error(guess):
-                        continue
-                options = Options(gamma=0.03 * eigenvalue, seed=self.settings.seed)
-                if found := continuation.solve(pose(values, units, kernel, guess)[0], options).found:
+            forms = [(degree, 0.0), (degree, 1.0)][degree != 2 :]
+            for _, coef0 in compress(forms, parallel_map(promises, forms)):
+                units = balanced(values, coef0)
+                problem = pose(values, units, Polynomial(degree), guess)[0]
+                eigenvalue = Stage(problem.kernel, 0.0).mean_eigenvalue(problem.start)
+                gamma = eigenvalue * float(np.clip(5 * (statistical or 1.0), 0.03, 1.0))
+                if found := continuation.solve(problem, Options(gamma=gamma, seed=self.settings.seed)).found:
                     yield Exact(self.columns, units, found.variety)

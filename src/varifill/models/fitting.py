@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from varifill._threads import single_blas
-from varifill._types import Floats, Progress
+from varifill._types import Bools, Floats, Progress
 from varifill.models import table
 from varifill.models.model import Model
 from varifill.models.partitions import SAMPLE_CELLS, Blocks, Partitions, Sample
@@ -15,6 +15,8 @@ from varifill.models.settings import Settings
 def fit(
     values: Floats, settings: Settings, *, times: Floats | None = None, progress: Progress | None = None
 ) -> Model:
+    if settings.time_series:
+        return _fit_series(values, times, settings, progress or (lambda share: None))
     step = max(2000, SAMPLE_CELLS // values.shape[1])
     return fit_blocks([values[at : at + step] for at in range(0, len(values), step)], settings, progress=progress)
 
@@ -32,17 +34,27 @@ def fit_partitions(data: Partitions, settings: Settings, *, progress: Progress |
     with single_blas():
         core, choice, errors = table.fit(sample.rows, data, sample.total == len(sample.rows), settings, report)
     report(1.0)
-    return Model(settings, core, _limits(sample.rows, sample.low, sample.high, settings), errors, choice)
+    return Model(settings, core, _limits(sample.rows, sample.low, sample.high, settings, np.isnan(sample.low)), errors, choice)
 
 
-def _limits(rows: Floats, low: Floats, high: Floats, settings: Settings) -> Floats:
+def _fit_series(values: Floats, times: Floats | None, settings: Settings, progress: Progress) -> Model:
+    from varifill.models.series import model  # It imports SciPy, which a table should not wait for.
+
+    with single_blas():
+        core, choice, errors = model.fit(values, times, settings, progress)
+    progress(1.0)
+    free = ~np.isnan(core.windows[1]) | (core.channels.axes > 1)  # Angles and points have no natural zero.
+    limits = _limits(values, np.fmin.reduce(values), np.fmax.reduce(values), settings, free)
+    return Model(settings, core, limits, errors, choice)
+
+
+def _limits(rows: Floats, low: Floats, high: Floats, settings: Settings, free: Bools) -> Floats:
     """The user's bounds; else no change of sign, and no passing an extreme at which values pile up."""
     limits = np.array([np.where(low >= 0, 0.0, -np.inf), np.full(len(low), np.inf)])
     enough = np.maximum(5, 0.02 * (~np.isnan(rows)).sum(axis=0))
     for limit, end in zip(limits, (low, high), strict=True):
         np.copyto(limit, end, where=(rows == end).sum(axis=0) >= enough)
-    if settings.point_size:  # Coordinates have no natural zero.
-        limits[:] = [[-np.inf], [np.inf]]
+    limits[:, free] = [[-np.inf], [np.inf]]
     for column, ends in (settings.bounds or {}).items():
         limits[:, column] = ends
     return limits

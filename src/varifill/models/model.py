@@ -1,6 +1,7 @@
 """A fitted model as its users see it: fills, intervals and draws that respect each column's limits."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +12,16 @@ from varifill.models.holdout import find_runs
 from varifill.models.settings import Settings
 from varifill.models.table import TableModel
 
+if TYPE_CHECKING:
+    from varifill.models.series.model import SeriesModel
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """`limits` are 2 x columns. `times` are the rows' time stamps, for a time series with uneven steps."""
 
     settings: Settings
-    core: TableModel
+    core: "TableModel | SeriesModel"
     limits: Floats
     expected_error: Floats
     choice: Choice

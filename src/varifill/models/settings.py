@@ -40,12 +40,12 @@ class Settings:
                     raise ValueError(f"{name} belongs to the Gaussian kernel, but kernel={self.kernel!r}.")
         if self.degree and self.kernel in ("gaussian", "none"):
             raise ValueError(f"degree belongs to the polynomial kernel, but kernel={self.kernel!r}.")
-        if self.point_size not in (None, 2, 3):
-            raise ValueError(f"point_size must be 2 or 3; got {self.point_size!r}.")
+        if self.point_size not in (None, 1, 2, 3):
+            raise ValueError(f"point_size must be 1, 2 or 3; got {self.point_size!r}.")
         for name in ("max_gap", "point_size", "periods"):
             if getattr(self, name) and not self.time_series:
                 raise ValueError(f"{name} needs time_series=True.")
-        if self.point_size and self.categorical:
+        if (self.point_size or 1) > 1 and self.categorical:
             raise ValueError("With point_size, every column is a coordinate; leave out the categorical ones.")
         for column, period in (self.periods or {}).items():
             require_number(f"The period of column {column}", period, strict=True)

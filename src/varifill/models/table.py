@@ -9,7 +9,7 @@ from varifill._threads import parallel_map
 from varifill._types import Bools, Floats, Ints, Progress
 from varifill.models import ensemble
 from varifill.models.blend import HeldOut
-from varifill.models.calibration import Calibration
+from varifill.models.calibration import Calibration, expected_errors
 from varifill.models.choice import Choice
 from varifill.models.columns import Columns
 from varifill.models.ensemble import Ensemble, chunks
@@ -17,7 +17,6 @@ from varifill.models.exact import Exact, Search
 from varifill.models.holdout import hide_like_gaps
 from varifill.models.partitions import Converted, Partitions
 from varifill.models.settings import Settings
-from varifill.solvers.units import root_mean_square
 
 HELD_SHARE = 0.1
 MOST_HELD = 10_000
@@ -76,7 +75,7 @@ def fit(
     columns = Columns.of(values, settings.categorical)
     width, no_error = len(columns.source), columns.fallback * 0.0
     if not width:
-        return TableModel(columns, None, Calibration.of(*[np.arange(0)] * 3, 0), None, no_error), Choice(), no_error
+        return TableModel(columns, None, Calibration.untested(0), None, no_error), Choice(), no_error
 
     rows = columns.encode(values, strict=True)
     share = min(HELD_SHARE, MOST_HELD * max(settings.work, 1) / np.count_nonzero(~np.isnan(values)))
@@ -118,18 +117,3 @@ def fit(
 def _mean_where(values: Floats, chosen: Bools, otherwise: float | Floats) -> Floats:
     counts = chosen.sum(axis=0)
     return np.where(counts > 0, np.where(chosen, values, 0.0).sum(axis=0) / np.maximum(counts, 1), otherwise)
-
-
-def expected_errors(
-    fills: Floats, truth: Floats, hidden: Bools, categorical: tuple[int, ...], prior: Floats
-) -> Floats:
-    """Per column, the RMSE on the hidden cells, or the share of wrong categories.
-
-    The model's own estimate, `prior`, counts as three more cells where it is known.
-    """
-    misses, counts = np.where(hidden, fills - truth, np.nan), hidden.sum(axis=0)
-    errors = root_mean_square(np.vstack([misses, prior, prior, prior]))
-    errors[(counts == 0) & np.isnan(prior)] = np.nan
-    for index in categorical:
-        errors[index] = np.mean(misses[hidden[:, index], index] != 0) if counts[index] else prior[index]
-    return errors

@@ -12,7 +12,7 @@ import numpy as np
 from varifill._compile import LANES, lanes
 from varifill._types import Floats, Ints
 from varifill.models.gaussians import ABSENT, Beam, Level, Prior, expect, maximise
-from varifill.models.triangles import diagonal_places, triangle
+from varifill.models.triangles import diagonal_places, triangle, unpack
 
 ROWS_PER_FAMILY = 400
 """Early EM steps use no more rows than this; the last uses all."""
@@ -93,12 +93,8 @@ class Growth:
 
     @classmethod
     def root(cls, rows: Floats, shrinkage: Shrinkage, steps: int, start: "Growth | None" = None) -> "Growth":
-        prior = shrinkage.of_root()
-        identity = np.repeat(prior.covariances[..., None], LANES, axis=2)
-        one_lane = np.array([[0.0] + [ABSENT] * (LANES - 1)])
-        level = Level(np.zeros(1, np.int64), lanes(1, rows.shape[1]), identity, one_lane)
-        level = start.tree.levels[0] if start else level
-        return _fitted(Tree((), shrinkage), level, prior, rows, Beam.at_root(len(rows)), steps)
+        level = start.tree.levels[0] if start else _standard_normal(rows.shape[1])
+        return _fitted(Tree((), shrinkage), level, shrinkage.of_root(), rows, Beam.at_root(len(rows)), steps)
 
     def deepened(self, rows: Floats, steps: int, rng: np.random.Generator) -> "Growth":
         """Add a level. Each child starts halfway from its parent to one of the parent's rows."""
@@ -136,3 +132,22 @@ def _fitted(tree: Tree, level: Level, prior: Prior, rows: Floats, above: Beam, s
     beam = expect(level, rows, above, sums, moments)
     level, covariances = maximise(level, sums, prior)
     return Growth(replace(tree, levels=(*tree.levels, level)), covariances, beam, moments)
+
+
+def centred_covariance(rows: Floats, ridge: float, steps: int) -> Floats:
+    """Of standardised rows with gaps whose mean is known to be 0."""
+    width = rows.shape[1]
+    prior = Shrinkage(ridge, np.full(width, 1e-7)).of_root()
+    level, beam = _standard_normal(width), Beam.at_root(len(rows))
+    for _ in range(steps):
+        sums = level.no_statistics()
+        expect(level, rows, beam, sums)
+        sums[:, 1 : 1 + width] = 0.0
+        level, covariances = maximise(level, sums, prior)
+    return unpack(covariances[0, :, 0], width)
+
+
+def _standard_normal(width: int) -> Level:
+    precisions = lanes(1, triangle(width))
+    precisions[0, diagonal_places(width)] = 1.0
+    return Level(np.zeros(1, np.int64), lanes(1, width), precisions, np.array([[0.0] + [ABSENT] * (LANES - 1)]))
