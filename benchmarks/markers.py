@@ -21,12 +21,17 @@ def load(name):
 
 
 def occlude(truth, length, size, seed=0):
-    """Hide a tenth of each marker, or one run if that is more, but no marker's first or last frames."""
-    rate = max(0.1, length / len(truth))
-    holed = cases.hide_runs(truth, rate, length, seed, size)
-    for column, seen in enumerate(~np.isnan(truth.T)):
-        ends = np.flatnonzero(seen)[[0, 1, -2, -1]]
-        holed[ends, column] = truth[ends, column]
+    """Hide runs in each marker, for a tenth of the trial or one run if that is more.
+
+    A run has two observed frames on each side, so that every gap is as long as it is said to be.
+    """
+    rng, holed = np.random.default_rng(seed), truth.copy()
+    for column in range(0, truth.shape[1], size):
+        for _ in range(max(1, round(0.1 * len(truth) / length))):
+            seen = np.convolve(~np.isnan(holed[:, column]), np.ones(length + 4), "valid")
+            if len(free := np.flatnonzero(seen == length + 4)):
+                start = rng.choice(free) + 2
+                holed[start : start + length, column : column + size] = np.nan
     return holed
 
 

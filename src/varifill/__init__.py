@@ -7,20 +7,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from varifill.estimators.frames import fill
-    from varifill.estimators.imputer import VarietyImputer
+    from varifill.estimators.clusterer import SubspaceClustering
+    from varifill.estimators.imputer import VarietyImputer, fill
     from varifill.solvers.completion import complete
     from varifill.solvers.result import Completion, Status
 
 __version__ = "0.1.0"
-__all__ = ["Completion", "Status", "VarietyImputer", "complete", "fill"]
+__all__ = ["Completion", "Status", "SubspaceClustering", "VarietyImputer", "complete", "fill"]
 
 _HOMES = {
     "Completion": "solvers.result",
     "Status": "solvers.result",
+    "SubspaceClustering": "estimators.clusterer",
     "VarietyImputer": "estimators.imputer",
     "complete": "solvers.completion",
-    "fill": "estimators.frames",
+    "fill": "estimators.imputer",
 }
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from varifill.cli.modelling import ModelOptions
 from varifill.cli.terminal import progress_bar, say
+from varifill.estimators.roles import names_identifier
 from varifill.formats.errors import FormatError, damage_reported, require
-from varifill.formats.names import find_columns, names_identifier
+from varifill.formats.names import find_columns
 from varifill.formats.numbers import any_number
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column

@@ -1,4 +1,28 @@
-"""Whether a column of text is a category, or an identifier or free text."""
+"""Whether a column is a category, an identifier, a date or free text."""
+
+import re
+
+Label = str | int | float | bool
+
+_IDENTIFIER = re.compile(
+    r"(?i:(^|[ _.-])(id|date|timestamp|zip|zipcode|postcode|phone)$|^id[ _.-]|^(index|unnamed: 0)$)"
+    r"|[a-z]I[Dd]$|^__index_level_\d+__$"
+)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d|\d{4}[-/ ]?[qw]\d|\d{4}[-/]\d\d$|\d\d/\d{4}$"
+    rf"|\d{{1,4}}[-/. ]*{_MONTH}([-/., ]|$)|([a-z]+,? )?{_MONTH}[-/ ]\d",
+    re.IGNORECASE,
+)
+
+
+def is_date(text: str) -> bool:
+    return bool(_DATE.match(text))
+
+
+def names_identifier(name: str) -> bool:
+    """Whether whole numbers under this name label the rows rather than measure them."""
+    return bool(_IDENTIFIER.search(name))
 
 
 def is_category(distinct: int, observed: int) -> bool:

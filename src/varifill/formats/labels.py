@@ -8,7 +8,7 @@ import numpy as np
 from varifill._types import Floats
 from varifill.formats.errors import FormatError
 from varifill.formats.numbers import parse_number
-from varifill.formats.options import Label
+from varifill.estimators.roles import Label
 from varifill.formats.scanning import MAX_SPELLINGS
 from varifill.formats.source import Column
 

@@ -9,11 +9,6 @@ from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column
 
-_IDENTIFIER = re.compile(
-    r"(?i:(^|[ _.-])(id|date|timestamp|zip|zipcode|postcode|phone)$|^id[ _.-]|^(index|unnamed: 0)$)"
-    r"|[a-z]I[Dd]$|^__index_level_\d+__$"
-)
-
 
 def unique_names(names: Iterable[str]) -> list[str]:
     """Name the nameless by position and number the repeats. Only messages and flags see these."""
@@ -26,11 +21,6 @@ def unique_names(names: Iterable[str]) -> list[str]:
             name = f"{stem} ({taken[stem]})"
         taken[name] = 1
     return list(taken)
-
-
-def names_identifier(name: str) -> bool:
-    """Whether whole numbers under this name label the rows rather than measure them."""
-    return bool(_IDENTIFIER.search(name))
 
 
 def find_columns(references: Iterable[str], columns: Sequence[Column], flag: str) -> list[int]:

@@ -22,16 +22,6 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = {mark: str.maketrans(mark, ".", other + _GROUPING) for mark, other in (".,", ",.")}
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d|\d{4}[-/ ]?[qw]\d|\d{4}[-/]\d\d$|\d\d/\d{4}$"
-    rf"|\d{{1,4}}[-/. ]*{_MONTH}([-/., ]|$)|([a-z]+,? )?{_MONTH}[-/ ]\d",
-    re.IGNORECASE,
-)
-
-
-def is_date(text: str) -> bool:
-    return bool(_DATE.match(text))
 
 
 def parse_number(text: str, mark: str) -> tuple[float, tuple[str, str]] | None:

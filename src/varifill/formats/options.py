@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-Label = str | int | float | bool
+from varifill.estimators.roles import Label
 
 
 @dataclass(frozen=True, kw_only=True)

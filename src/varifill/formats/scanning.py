@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from varifill._types import Floats
+from varifill.estimators.roles import is_category, is_date
 from varifill.formats.errors import FormatError
-from varifill.formats.numbers import NumberStyle, any_number, fewest_decimals, is_date, parse_number
+from varifill.formats.numbers import NumberStyle, any_number, fewest_decimals, parse_number
 from varifill.formats.source import Column
 
 MAX_SPELLINGS = 1000
@@ -146,8 +147,6 @@ class ColumnScanner:
             )
         elif line == self._top_line:
             column.problem += f"; if this {self._unit} is a header, add --header {line}"
-        from varifill.estimators.roles import is_category
-
         few_words = len(self._first_lines) <= 5 or self._words <= 0.05 * observed
         if self._dates > observed / 2:
             column.passed = column.passed or "date or time"

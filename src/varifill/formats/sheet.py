@@ -13,7 +13,8 @@ from varifill.formats.errors import FormatError
 from varifill.formats.grid import layout_columns, scan_grid
 from varifill.formats.layout import find_layout, is_total
 from varifill.formats.numbers import NumberStyle, detect_decimal, gap_words
-from varifill.formats.options import Label, ReadOptions
+from varifill.estimators.roles import Label
+from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
 
 Place = tuple[int, int]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from varifill._types import Floats
-from varifill.formats.options import Label
+from varifill.estimators.roles import Label
 
 
 @dataclass

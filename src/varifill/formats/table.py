@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from varifill._types import Floats
+from varifill.estimators.roles import names_identifier
 from varifill.formats.blocks import BlockStore, LazyBlocks
 from varifill.formats.errors import MAX_LOADED_CELLS, FormatError, check_limit
 from varifill.formats.labels import Coding, spelling_note
-from varifill.formats.names import find_columns, forced_categories, names_identifier, time_position
+from varifill.formats.names import find_columns, forced_categories, time_position
 from varifill.formats.numbers import any_number
-from varifill.formats.options import Label, ReadOptions
+from varifill.estimators.roles import Label
+from varifill.formats.options import ReadOptions
 from varifill.formats.profile import Profile
 from varifill.formats.source import Column, Source
 

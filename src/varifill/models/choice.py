@@ -55,4 +55,4 @@ class Choice:
         blend = ", ".join(f"{share:.0%} {name}" for name, share in ranked if share >= 0.05)
         if self.exact:
             return f"an exact variety of degree {self.degree} for {self.exact_share:.0%} of gaps; else {blend}."
-        return f"{blend}." if blend else "each column's constant."
+        return f"{blend}." if blend else "too few values to test one."

@@ -31,6 +31,15 @@ class Level:
     precisions: Floats
     constants: Floats
 
+    def __post_init__(self) -> None:
+        """Compiled loops check no index, so a level that was read from a file is checked here."""
+        families, width, _ = self.means.shape
+        shapes = self.means.shape[2:], self.precisions.shape, self.constants.shape
+        if shapes != ((LANES,), (families, triangle(width), LANES), (families, LANES)):
+            raise ValueError("The parts of a mixture differ in size.")
+        if self.family_of.max() >= families:
+            raise ValueError("A mixture names a family that it lacks.")
+
     @property
     def alive(self) -> Bools:
         return self.constants > ABSENT / 2
@@ -72,6 +81,8 @@ def expect(
     Adds to `statistics`, and to `moments`, which are the gaps' means and mean squares, 2 x rows x columns.
     """
     count, width = rows.shape
+    if width != level.means.shape[1]:
+        raise ValueError(f"A mixture of {level.means.shape[1]} columns was given {width}.")
     families = np.where(above.components < 0, -1, level.family_of[above.components])
     beam = Beam(np.full((count, BEAM), -1, dtype=np.int64), np.zeros((count, BEAM)))
     _expect(

@@ -40,6 +40,12 @@ class Local:
     scales: Floats
     neighbours: int
 
+    def __post_init__(self) -> None:
+        """Compiled loops check no index, so a model that was read from a file is checked here."""
+        shapes = self.targets.shape, (*self.keys.shape, *self.relevance.shape), self.scales.shape
+        if shapes != (self.anchors.shape, self.anchors.shape, (LANES, 2)) or not 0 < self.neighbours < 1000:
+            raise ValueError("The parts of a kernel model differ in size.")
+
     @cached_property
     def _tiles(self) -> Floats:
         count, width = self.anchors.shape
@@ -51,6 +57,8 @@ class Local:
     def means(self, rows: Floats, keys: Ints) -> Floats:
         """The gaps' values at each scale: lanes x rows x columns."""
         size, width = self.neighbours, rows.shape[1]
+        if width != len(self.relevance):
+            raise ValueError(f"A kernel model of {len(self.relevance)} columns was given {width}.")
         found = lanes(*rows.shape)
         _regress(
             rows * self.relevance,

@@ -26,6 +26,12 @@ class Model:
     expected_error: Floats
     choice: Choice
 
+    @property
+    def empty_columns(self) -> list[int]:
+        """Those in which the fit saw no value."""
+        columns = self.core.columns if isinstance(self.core, TableModel) else self.core.channels.columns
+        return list(np.flatnonzero(np.isnan(columns.fallback)).tolist())
+
     def fill(self, values: Floats, times: Floats | None = None) -> Floats:
         return self._finished(self.core.predict(values, times)[0], values)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from varifill._types import Floats
 from varifill.estimators.comparison import Comparison
-from varifill.formats.options import Label
+from varifill.estimators.roles import Label
 from varifill.report.wording import listed
 
 _FEW = 20

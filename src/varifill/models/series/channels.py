@@ -6,7 +6,7 @@ import numpy as np
 
 from varifill._types import Floats, Ints
 from varifill.models.columns import Columns
-from varifill.models.series.coupling import distance_spreads
+from varifill.models.series.points import distance_spreads
 from varifill.solvers.units import column_means, root_mean_square
 
 

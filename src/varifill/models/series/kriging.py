@@ -16,7 +16,7 @@ from varifill.models.triangles import backward, factor, forward, triangle
 
 _RANGES = 1.5 * 3.0 ** np.arange(8)
 _LAGS = np.unique(np.geomspace(1, 3000, 19).round().astype(int))
-_NEAR = np.array([0, 1, 2])
+_NEAR = np.array([0, 1, 2, 4])
 """Which of the observed frames on each side of a short gap are used; 0 is the nearest."""
 _FAR = np.array([0, 1, 2, 4, 8, 16, 40])
 SHORT = 8

@@ -11,7 +11,7 @@ from varifill.models.choice import Choice
 from varifill.models.holdout import find_runs, hide_like_gaps
 from varifill.models.series import angles
 from varifill.models.series.channels import Channels, point_size
-from varifill.models.series.predictors import NAMES, POINT_NAMES, UNTESTED, Predictors
+from varifill.models.series.predictors import FOR_NUMBERS, FOR_POINTS, Predictors
 from varifill.models.series.recording import CLASSES, Recording, gap_classes
 from varifill.models.settings import Settings
 
@@ -97,7 +97,8 @@ def fit(
     values = angles.unwrap(values, stamps, windows)
     channels = Channels.of(values, settings.categorical, axes)
     source = channels.columns.source
-    weights = np.tile(np.array(UNTESTED)[:, None], (CLASSES, 1, len(source) // axes))
+    names, usual = zip(*(FOR_POINTS if axes > 1 else FOR_NUMBERS), strict=True)
+    weights = np.tile(np.array(usual)[:, None], (CLASSES, 1, len(source) // axes))
     if not len(source):
         nothing = Predictors(np.empty((0, 0)), (), 0), weights, Calibration.untested(0)
         return SeriesModel(channels, windows, step, *nothing), Choice(), channels.columns.fallback * 0.0
@@ -115,11 +116,14 @@ def fit(
     known = truth[~np.isnan(truth[:, :, 0])]
     errors = (fills[:, held] - truth[held]) @ np.linalg.eigh(known.T @ known)[1]
     owners, classes = np.nonzero(held)[0], gap_classes(np.isnan(series[:, :, 0]).T).T[held]
+    begins = np.diff(held, prepend=False)[held]
     for kind in np.unique(classes):
-        own = errors[:, classes == kind].reshape(len(errors), -1)
-        groups = np.repeat(owners[classes == kind], axes)
-        if len(groups) >= 20 * (1 + 4 * kind):  # Cells of one long gap say little more than one of them.
-            weights[kind] = blend_weights(even_out(own, groups), groups * (not kind), 1 if kind else len(series), rng)
+        chosen = classes == kind
+        groups = np.repeat(owners[chosen], axes)
+        own = even_out(errors[:, chosen].reshape(len(errors), -1), groups)
+        # The cells of one gap say little more than one of them: too little for weights per channel.
+        found = blend_weights(own, groups * (kind == 0 and axes == 1), len(series), rng)
+        weights[kind] += (found - weights[kind]) * begins[chosen].sum() / (begins[chosen].sum() + 15)
     mix = weights[classes, :, owners]
     spreads, columns = np.repeat(np.sqrt(variances[held]), axes), np.repeat(owners, axes)
     numbers = channels.columns.numeric[columns * axes]
@@ -131,7 +135,10 @@ def fit(
     guess[held] = np.einsum("pca,cp->ca", fills[:, held], mix)
     decoded = channels.columns.decode(channels.rows(guess))
     expected = expected_errors(decoded, values, hidden, settings.categorical, np.full(values.shape[1], np.nan))
-    shares: dict[str, float] = {}
-    for name, part in zip(POINT_NAMES if axes > 1 else NAMES, mix.mean(axis=0) if len(mix) else UNTESTED, strict=True):
-        shares[name] = shares.get(name, 0.0) + float(part)
+    shares = dict.fromkeys(names, 0.0)
+    for index, name in enumerate(names):
+        # Short gaps are not matched to poses; there, those two predictors repeat the two before.
+        for kind in np.unique(classes):
+            said = names[index - 2] if name == "like poses" and not kind else name
+            shares[said] += float(mix[classes == kind, index].sum() / len(mix))
     return SeriesModel(channels, windows, step, predictors, weights, calibration), Choice(weights=shares), expected

@@ -20,9 +20,9 @@ def pose_features(filled: Floats, lag: int) -> Floats:
 def relevance(couplings: tuple[Coupling, ...], channel: int) -> Floats:
     """How much each channel counts in the distance between poses: more if it is coupled to this one."""
     own = couplings[channel]
-    among = own.correlations[1:, 1:] + 0.1 * np.eye(len(own.partners))
+    among = own.among + 0.1 * np.eye(len(own.partners))
     weights = np.full(len(couplings), 1.0 / len(couplings))
-    weights[own.partners] += np.abs(np.linalg.solve(among, own.correlations[1:, 0]))
+    weights[own.partners] += np.abs(np.linalg.solve(among, own.target))
     weights[channel] = 0.0
     return np.sqrt(weights / weights.sum())
 

@@ -6,15 +6,14 @@ import numpy as np
 
 from varifill._threads import parallel_map
 from varifill._types import Bools, Floats
-from varifill.models.series import poses
-from varifill.models.series.coupling import Coupling, learn_channels, learn_points
+from varifill.models.series import coupling, points, poses
+from varifill.models.series.coupling import Coupling
 from varifill.models.series.kriging import fit_variogram
 from varifill.models.series.recording import CLASSES, Recording
 
-NAMES = ("smoothing in time", "coupled channels", "coupled channels", "like poses", "like poses")
-POINT_NAMES = ("smoothing in time", *["rigid neighbours"] * 4)
-UNTESTED = (0.0, 0.5, 0.0, 0.5, 0.0)
-"""The weights for a class of gaps of which none was held out."""
+FOR_NUMBERS = (("smoothing in time", 0.0), *[("coupled channels", 0.25)] * 2, *[("like poses", 0.25)] * 2)
+FOR_POINTS = (("smoothing in time", 0.0), ("rigid neighbours", 0.4), *[("moving neighbours", 0.3)] * 2)
+"""Each predictor's name, and its weight where held-out gaps do not say otherwise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +32,8 @@ class Predictors:
         for kind, (_, own) in (item for channel in recording.bridges for item in channel.items()):
             cells[kind] += len(own.cells)
         wanted = (cells >= 0.03 * cells.sum()) & (len(values) > 1) & (len(times) >= 12)
-        learn = learn_channels if values.shape[2] == 1 else learn_points
-        couplings = tuple(tuple(learn(recording, kind)) if wanted[kind] else () for kind in range(CLASSES))
+        wanted &= values.shape[2] == 1
+        couplings = tuple(coupling.learn(recording, kind) if wanted[kind] else () for kind in range(CLASSES))
         anchors = int(np.clip(len(times) / 18, 150, 350) * work**0.5)
         return cls(variograms, couplings, anchors), recording
 
@@ -46,16 +45,14 @@ class Predictors:
 
         With `wanted`, cells in other gaps may be left at an earlier stage.
         """
-        fills, variances = np.repeat(recording.filled[None], len(NAMES), axis=0), recording.variances.copy()
-        if not any(self.couplings):
-            return fills, variances
-        points = recording.values.shape[2] > 1
-        self._couple(recording, None if points else wanted, fills[1:3], variances)
-        fills[3:] = fills[1:3]
-        if points:  # Neighbours that were hidden too are now much better known.
-            improved = replace(recording, filled=fills[1], variances=variances.copy())
-            self._couple(improved, wanted, fills[3:], variances)
-        else:
+        if recording.values.shape[2] > 1:
+            found, variances = points.fills(recording, self.variograms)
+            return np.concatenate([recording.filled[None], found]), variances
+        fills = np.repeat(recording.filled[None], len(FOR_NUMBERS), axis=0)
+        variances = recording.variances.copy()
+        if any(self.couplings):
+            self._couple(recording, wanted, fills[1:3, :, :, 0], variances)
+            fills[3:] = fills[1:3]
             self._match_poses(recording, wanted, fills[1, :, :, 0].T, fills[3:, :, :, 0])
         return fills, variances
 
@@ -64,10 +61,9 @@ class Predictors:
             for kind, (gaps, own) in recording.bridges[channel].items():
                 if wanted is not None and not kind:
                     gaps, own = gaps.touching(wanted[channel], own)
-                coupling = self._nearest(kind)[channel]
-                if len(own.cells) and len(coupling.partners):
-                    found = coupling.fills(recording, channel, gaps, own, self.variograms[channel])
-                    fills[:, channel, own.cells], variances[channel, own.cells] = found[:2], found[2, :, 0]
+                if len(own.cells):
+                    found = self._nearest(kind)[channel].fills(recording, channel, gaps, own, self.variograms[channel])
+                    fills[:, channel, own.cells], variances[channel, own.cells] = found[:2], found[2]
 
         parallel_map(couple, range(len(variances)))
 
