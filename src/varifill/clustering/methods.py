@@ -5,6 +5,7 @@ import numpy as np
 from varifill._threads import single_blas
 from varifill._types import Floats, Ints
 from varifill.algebra.checks import require_choice, require_whole
+from varifill.clustering.default import default_labels, first_come
 from varifill.clustering.sparse import sparse_affinity
 from varifill.clustering.spectral import spectral_labels
 from varifill.solvers.completion import complete
@@ -29,11 +30,13 @@ def cluster(X: Floats, k: int | None, method: str = "auto", seed: int = 0) -> In
     if k == 1 or (np.nanmin(rows, axis=0) == np.nanmax(rows, axis=0)).all():
         return np.zeros(len(X), dtype=np.intp)
     with single_blas():
-        found = _sparse_pipeline(rows, k, method, seed)
+        if method == "auto":
+            found = default_labels(rows, k, MOST_CLUSTERS, seed)
+        else:
+            found = _sparse_pipeline(rows, k, method, seed)
     labels = np.full(len(X), np.bincount(found).argmax())
     labels[usable] = found
-    _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
-    return first.argsort().argsort()[labels]
+    return first_come(labels)
 
 
 def _sparse_pipeline(X: Floats, k: int | None, method: str, seed: int) -> Ints:

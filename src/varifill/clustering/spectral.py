@@ -22,6 +22,24 @@ def spectrum(affinity: Floats, count: int) -> tuple[Floats, Floats]:
     return values[::-1][:count], vectors[:, ::-1][:, :count]
 
 
+def leading_vectors(affinity: Floats, count: int, rng: np.random.Generator, steps: int = 9) -> Floats:
+    """The eigenvectors of `spectrum`, roughly but many times sooner, by block Lanczos."""
+    size, block = len(affinity), count + 3
+    if size < 2 * steps * block:
+        return spectrum(affinity.astype(float), count)[1]
+    scale = 1 / np.sqrt(np.maximum(affinity.sum(axis=1, keepdims=True), 1e-30))
+    basis, images = np.zeros((2, steps * block, size))
+    fresh = rng.standard_normal((block, size))
+    for at in range(0, steps * block, block):
+        for _ in range(2):
+            fresh = fresh - fresh @ basis[:at].T @ basis[:at]
+        basis[at : at + block] = fresh = np.linalg.qr(fresh.T)[0].T
+        for _ in range(2):
+            fresh = ((fresh * scale.T).astype(affinity.dtype) @ affinity) * scale.T
+        images[at : at + block] = fresh
+    return basis.T @ np.linalg.eigh(images @ basis.T)[1][:, -count:]
+
+
 def k_means(points: Floats, k: int, rng: np.random.Generator, starts: int = 8) -> Ints:
     """Lloyd's algorithm from k-means++ seeds, all starts at once.
 

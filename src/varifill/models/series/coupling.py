@@ -14,7 +14,8 @@ from varifill.solvers.units import root_mean_square
 
 LAGS = ((1, 2), (4, 8, 16), (16, 32, 64), (64, 128, 256))
 """For each class of gaps, the half-widths of the bridges whose errors stand for theirs."""
-MOST_FRAMES = 3000
+MOST_FRAMES = (16_000, 3000)
+"""For short gaps and for others. Rare glitches rule the errors of short gaps, and a sample misses them."""
 WIDEST_BLOCK = 100
 
 
@@ -67,7 +68,7 @@ def learn(recording: Recording, kind: int) -> tuple[Coupling, ...]:
 def _error_correlations(series: Floats, doubts: Floats, kind: int) -> tuple[Floats, Floats]:
     """The correlations and sizes of what straight lines between frames miss, estimated over the gaps."""
     lags = sorted({min(lag, len(series) // 8) for lag in LAGS[kind]})
-    stride, errors = -(-len(series) * len(lags) // MOST_FRAMES), []
+    stride, errors = -(-len(series) * len(lags) // MOST_FRAMES[kind > 0]), []
     for lag in lags:
         middle = np.arange(lag, len(series) - lag, stride)
         missed = series[middle] - (series[middle - lag] + series[middle + lag]) / 2

@@ -1,0 +1,92 @@
+"""The default clustering: fill the gaps, propose many partitions, and keep the one that is judged best."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from varifill._types import Floats, Ints
+from varifill.algebra.lift import lifted_dimension
+from varifill.clustering.proposals import proposals
+from varifill.clustering.scoring import Judge, Verdict
+from varifill.solvers.completion import complete
+from varifill.solvers.result import Status
+
+MOST_ROWS = 2000
+"""Further rows are assigned to the subspaces of a sample."""
+WIDEST_COVARIANCE = 64
+CLEAR = 0.02
+"""Groups that overlap less than this are taken to be real."""
+
+
+def default_labels(X: Floats, k: int | None, most: int, seed: int) -> Ints:
+    if not np.isnan(X).any():
+        return _partition(X, k, most, seed)[0]
+    filled = _linear_fill(X)
+    labels, verdict = _partition(filled, k, most, seed)
+    # Subspaces that together fill the space leave a linear fill little to go by.
+    values = np.linalg.svd(filled - filled.mean(axis=0), compute_uv=False)
+    affordable = len(X) * min(lifted_dimension(X.shape[1], 2), len(X)) ** 2 < 1e9
+    if verdict.overlap > CLEAR / 4 and np.median(values) > 0.1 * values[0] and affordable:
+        for coef0 in (0.0, 1.0):
+            found = complete(X, degree=2, coef0=coef0, max_iter=500, random_state=seed)
+            other, own = _partition(found.filled, k, most, seed)
+            if found.status is Status.CONVERGED:
+                return other
+            if own.overlap < verdict.overlap:
+                labels, verdict = other, own
+    return labels
+
+
+def _best(judge: Judge, candidates: Iterable[Ints]) -> tuple[Verdict, Ints]:
+    """If even the best is unclear, every candidate is first improved row by row."""
+    distinct = list({first_come(each).tobytes(): each for each in candidates}.values())
+    judged = [(judge.verdict(each), each) for each in distinct]
+    if max(judged, key=lambda pair: pair[0].score)[0].overlap > CLEAR:
+        judged += [(judge.verdict(each), each) for each in map(judge.improved, distinct)]
+    return max(judged, key=lambda pair: pair[0].score)
+
+
+def _partition(X: Floats, k: int | None, most: int, seed: int) -> tuple[Ints, Verdict]:
+    rng = np.random.default_rng(seed)
+    sample = X[np.sort(rng.permutation(len(X))[:MOST_ROWS])]
+    counts = [k] if k else range(2, min(most, len(sample) // 8) + 1)
+    judges = [Judge(sample, count) for count in counts]
+    found = [_best(judge, proposals(sample, count, rng)) for judge, count in zip(judges, counts, strict=True)]
+    chosen = 0 if k else _last_clear([verdict.overlap for verdict, _ in found])
+    if chosen is None:
+        return np.zeros(len(X), dtype=np.intp), Verdict(0.0, 1.0)
+    verdict, labels = found[chosen]
+    return labels if len(sample) == len(X) else judges[chosen].assign(X, labels), verdict
+
+
+def _last_clear(overlaps: list[float]) -> int | None:
+    """Too few groups are as clear as the right number; one more cuts through a group, and overlaps."""
+    if min(overlaps, default=1.0) > 2 * CLEAR:
+        return None
+    clear = np.flatnonzero(np.array(overlaps) <= max(2 * min(overlaps), CLEAR / 20))
+    return int(np.split(clear, np.flatnonzero(np.diff(clear) > 1) + 1)[0][-1])
+
+
+def first_come(labels: Ints) -> Ints:
+    """Renumber from 0 in order of first appearance."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[inverse]
+
+
+def _linear_fill(X: Floats) -> Floats:
+    """EM for one Gaussian, which keeps the weak directions that tell similar motions apart."""
+    if X.shape[1] > WIDEST_COVARIANCE:
+        return complete(X, degree=1).filled
+    gaps, identity = np.isnan(X), np.eye(X.shape[1])
+    patterns, kinds, counts = np.unique(gaps, axis=0, return_inverse=True, return_counts=True)
+    pairs = patterns[:, :, None] & patterns[:, None, :]
+    filled, spread = np.where(gaps, np.nanmean(X, axis=0), X), 0.0
+    floor = (1e-7 * filled.var(axis=0).mean() + 1e-30) * identity
+    for _ in range(25):
+        centre = filled.mean(axis=0)
+        precision = np.linalg.inv(((filled - centre).T @ (filled - centre) + spread) / len(X) + floor)
+        covariances = np.linalg.inv(np.where(pairs, precision, identity)) * pairs
+        pulls = np.where(gaps, 0.0, X - centre) @ precision
+        filled = np.where(gaps, centre - (covariances[kinds.ravel()] @ pulls[:, :, None])[:, :, 0], X)
+        spread = 0.5 * np.tensordot(counts, covariances, 1)  # Halved, so that weak directions settle sooner.
+    return filled

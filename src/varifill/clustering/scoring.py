@@ -1,0 +1,73 @@
+"""How good a partition is: how tightly its groups fit subspaces, and how clearly those tell rows apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._types import Floats, Ints
+from varifill.algebra.kernels import squared_distances
+from varifill.clustering.proposals import NEIGHBOURS, visible_rank
+
+DIMENSION = 3
+"""The noise level is taken from beyond this many directions. Further ones are still modelled."""
+TAILS = 5.0
+"""The degrees of freedom of Student's t."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`overlap` is the share of a typical group's rows that another group explains about as well."""
+
+    score: float
+    overlap: float
+
+
+class Judge:
+    def __init__(self, X: Floats, k: int) -> None:
+        self._centre, self._k = X.mean(axis=0), k
+        _, values, axes = np.linalg.svd(X - self._centre, full_matrices=False)
+        self._axes = axes[: visible_rank(values, min(4 * k + 4, len(values)))].T
+        self._rows = rows = (X - self._centre) @ self._axes
+        count = min(NEIGHBOURS, len(X) - 1)
+        self._near = np.argpartition(squared_distances(rows, rows), count, axis=1)[:, : count + 1]
+
+    def verdict(self, labels: Ints) -> Verdict:
+        sizes = np.bincount(labels, minlength=self._k)
+        if sizes.min() < 4:
+            return Verdict(-np.inf, 1.0)
+        members = labels[:, None] == np.arange(self._k)
+        detailed, plain = self._likelihoods(self._rows, labels)
+        margins = detailed[members] - np.where(members, -np.inf, detailed).max(axis=1)
+        overlap = np.mean((0.5 - 0.5 * np.tanh(margins / 8)) @ members / sizes)
+        cut = np.mean((labels[self._near] != labels[:, None]).mean(axis=1) @ members / sizes)
+        score = 0.6 * plain[members].mean() - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)
+        return Verdict(float(score), float(overlap))
+
+    def improved(self, labels: Ints) -> Ints:
+        """Move each row to its likeliest group, until none moves."""
+        for _ in range(20):
+            moved = self._likelihoods(self._rows, labels)[0].argmax(axis=1)
+            if (moved == labels).all() or np.bincount(moved, minlength=self._k).min() < 4:
+                break
+            labels = moved
+        return labels
+
+    def assign(self, X: Floats, labels: Ints) -> Ints:
+        """Labels for other rows, from those of the judge's own."""
+        return np.asarray(self._likelihoods((X - self._centre) @ self._axes, labels)[0].argmax(axis=1))
+
+    def _likelihoods(self, rows: Floats, labels: Ints) -> Floats:
+        """2 x rows x groups, in logs: with each group's whole covariance, and with one shared noise level."""
+        width = rows.shape[1]
+        noisy = width - min(DIMENSION, width - 1)
+        groups = [self._rows[labels == label] for label in np.unique(labels)]
+        shares = np.array([len(group) for group in groups]) / len(labels)
+        centred = [group - group.mean(axis=0) for group in groups]
+        variances, axes = np.linalg.eigh(np.array([part.T @ part / len(part) for part in centred]))
+        variances = np.maximum(variances, 0.0)
+        noise = shares @ variances[:, :noisy].mean(axis=1) + 1e-9 * self._rows.var()
+        both = np.array([variances + 0.1 * noise, variances * (np.arange(width) >= noisy) + noise])
+        offsets = (rows - np.array([group.mean(axis=0) for group in groups])[:, None]) @ axes
+        distances = np.einsum("grw,mgw->mrg", offsets**2, 1 / both)
+        constants = np.log(shares) - 0.5 * np.log(both).sum(axis=2)
+        return np.asarray(constants[:, None] - (TAILS + width) / 2 * np.log1p(distances / TAILS))
