@@ -54,9 +54,7 @@ def score(folder, method, setting, sequences):
     """Each sequence's error in percent, and the CPU seconds for all."""
     results = Results(folder, f"clustering-{method}")
     trials = [
-        results.get(
-            (*setting, name), lambda X=X, y=y: clustering_error(cluster(X, len(set(y)), method), y)
-        )
+        results.get((*setting, name), lambda X=X, y=y: clustering_error(cluster(X, len(set(y)), method), y))
         for name, X, y in sequences
     ]
     return np.array([trial["value"] for trial in trials]), sum(trial["seconds"] for trial in trials)

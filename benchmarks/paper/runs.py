@@ -53,9 +53,3 @@ def save(figure, flags, name):
     flags.figures.mkdir(parents=True, exist_ok=True)
     figure.savefig(flags.figures / f"{name}.png", dpi=110)
     print(f"Wrote {flags.figures / name}.png")
-
-
-def print_table(header, rows):
-    for cells in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-    print()

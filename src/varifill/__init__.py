@@ -7,13 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from varifill import algebra
     from varifill.estimators.clusterer import SubspaceClustering
     from varifill.estimators.imputer import VarietyImputer, fill
     from varifill.solvers.completion import complete
     from varifill.solvers.result import Completion, Status
 
 __version__ = "0.1.0"
-__all__ = ["Completion", "Status", "SubspaceClustering", "VarietyImputer", "complete", "fill"]
+__all__ = ["Completion", "Status", "SubspaceClustering", "VarietyImputer", "algebra", "complete", "fill"]
 
 _HOMES = {
     "Completion": "solvers.result",
@@ -26,6 +27,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "algebra":
+        return import_module("varifill.algebra")
     if name not in _HOMES:
         raise AttributeError(f"module 'varifill' has no attribute {name!r}")
     return getattr(import_module(f"varifill.{_HOMES[name]}"), name)

@@ -5,9 +5,9 @@ loops and has no vector type; here they compile in a fraction of a second and wo
 
 A compiled function is ordinary Python that also runs uncompiled, which is how the tests check this module.
 It returns nothing and may use: `for` over `range`, `while`, `if`, `continue`, `break`, arithmetic,
-comparisons, `len`, `abs`, `int`, the helpers below, and other such functions, which are inlined. Its arguments are
-numbers and C-ordered arrays of float64 or int64 that do not overlap. In an array annotated `Lanes`, the last
-axis has length 4 and is one vector register. Indices are not checked, and must not be negative.
+comparisons, `and`, `len`, `abs`, `int`, the helpers below, and other such functions, which are inlined. Its
+arguments are numbers and C-ordered arrays of float64 or int64 that do not overlap. In an array annotated
+`Lanes`, the last axis has length 4 and is one vector register. Indices are unchecked, and never negative.
 """
 
 import ast
@@ -245,7 +245,9 @@ def _build(function: Callable[..., None], signature: tuple[tuple[str, int], ...]
     passes.getModulePassManager().run(parsed, passes)
     engine = binding.create_mcjit_compiler(parsed, machine)
     engine.finalize_object()
-    plain = [ctypes.c_double if kind == _FLOAT else ctypes.c_int64 if kind == _INT else None for kind in kinds]
+    plain = [
+        ctypes.c_double if kind == _FLOAT else ctypes.c_int64 if kind == _INT else None for kind in kinds
+    ]
     prototype = ctypes.CFUNCTYPE(None, *[kind or ctypes.c_void_p for kind in plain])
     return prototype(engine.get_function_address("run")), engine
 

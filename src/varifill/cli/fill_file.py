@@ -34,7 +34,9 @@ def fill_file(
     if extras.report:
         require("matplotlib", "report")
     saved = storage.load(model_file) if model_file else None
-    options = _for_model(saved, options, steering) if saved else options
+    if saved:
+        options = _for_model(saved, options, steering)
+        steering = replace(steering, time_series=saved.model.settings.time_series)
     paths = extras.paths(output)
 
     with ExitStack() as stack:

@@ -9,14 +9,18 @@ from typing import Annotated
 import typer
 
 from varifill import __version__
+from varifill.cli.cluster import cluster
 from varifill.cli.evaluate import evaluate
 from varifill.cli.example import example
 from varifill.cli.fill import fill
+from varifill.cli.inspect import inspect
 from varifill.cli.terminal import say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(fill)
 app.command()(evaluate)
+app.command()(inspect)
+app.command()(cluster)
 app.command()(example)
 
 

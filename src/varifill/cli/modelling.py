@@ -34,7 +34,7 @@ class ModelOptions:
     angles: Sequence[str] = ()
 
     def reading(self, options: ReadOptions) -> ReadOptions:
-        return replace(options, time_column=self.time_column)
+        return replace(options, time_column=self.time_column, time_series=bool(self.time_series))
 
     def settings(self, table: "Table") -> "Settings":
         from varifill.models.settings import Settings

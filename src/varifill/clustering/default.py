@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from varifill._types import Floats, Ints
-from varifill.algebra.lift import lifted_dimension
+from varifill.algebra.monomials import lifted_dimension
 from varifill.clustering.proposals import proposals
 from varifill.clustering.scoring import Judge, Verdict
 from varifill.solvers.completion import complete
@@ -49,7 +49,7 @@ def _best(judge: Judge, candidates: Iterable[Ints]) -> tuple[Verdict, Ints]:
 def _partition(X: Floats, k: int | None, most: int, seed: int) -> tuple[Ints, Verdict]:
     rng = np.random.default_rng(seed)
     sample = X[np.sort(rng.permutation(len(X))[:MOST_ROWS])]
-    counts = [k] if k else range(2, min(most, len(sample) // 8) + 1)
+    counts = [k] if k else range(2, min(most, max(len(sample) // 25, 2 * (len(sample) >= 16))) + 1)
     judges = [Judge(sample, count) for count in counts]
     found = [_best(judge, proposals(sample, count, rng)) for judge, count in zip(judges, counts, strict=True)]
     chosen = 0 if k else _last_clear([verdict.overlap for verdict, _ in found])
@@ -80,7 +80,7 @@ def _linear_fill(X: Floats) -> Floats:
     gaps, identity = np.isnan(X), np.eye(X.shape[1])
     patterns, kinds, counts = np.unique(gaps, axis=0, return_inverse=True, return_counts=True)
     pairs = patterns[:, :, None] & patterns[:, None, :]
-    filled, spread = np.where(gaps, np.nanmean(X, axis=0), X), 0.0
+    filled, spread = np.where(gaps, np.nanmean(X, axis=0), X), 0.0 * identity
     floor = (1e-7 * filled.var(axis=0).mean() + 1e-30) * identity
     for _ in range(25):
         centre = filled.mean(axis=0)

@@ -41,7 +41,9 @@ def cluster(X: Floats, k: int | None, method: str = "auto", seed: int = 0) -> In
 
 def _sparse_pipeline(X: Floats, k: int | None, method: str, seed: int) -> Ints:
     if len(X) > MAX_SSC_ROWS:
-        raise ValueError(f"{method} takes up to {MAX_SSC_ROWS:,} rows, not {len(X):,}; use the default method.")
+        raise ValueError(
+            f"{method} takes up to {MAX_SSC_ROWS:,} rows, not {len(X):,}; use the default method."
+        )
     if np.isnan(X).any():
         if method == "vmc+ssc":
             X = complete(X, degree=2, random_state=seed).filled

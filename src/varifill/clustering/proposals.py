@@ -19,7 +19,7 @@ def visible_rank(values: Floats, least: int) -> int:
 
 
 def proposals(X: Floats, k: int, rng: np.random.Generator) -> Iterator[Ints]:
-    """Cuts of the shape-interaction affinity (Ji, Salzmann and Li) at many ranks, and of its nearest links."""
+    """Cuts of the shape-interaction affinity (Ji, Salzmann and Li) at many ranks, and of its top links."""
     constant = np.full(len(X), np.sqrt(np.mean(X**2)))
     vectors, values, _ = np.linalg.svd(np.column_stack([X, constant]), full_matrices=False)
     full = int((values > 1e-7 * values[0]).sum())

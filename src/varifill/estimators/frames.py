@@ -31,6 +31,10 @@ class Frame:
         if not self.names or not len(self.columns[0]):
             raise ValueError(f"X must have at least one row and column; its shape is {native.shape}.")
 
+    def header(self) -> Any:
+        """What scikit-learn reads the names from. It cannot take repeated ones."""
+        return self.native if len(set(self.names)) == len(self.names) else np.empty((1, len(self.names)))
+
     def _dtype(self, position: int) -> Any:
         column = self.columns[position]
         return (nw.from_native(column.rename(""), series_only=True) if self._pandas else column).dtype
@@ -59,6 +63,8 @@ class Frame:
             raise ValueError(f"Column {self.names[position]!r} held numbers in fit, but does not now.")
         if self._pandas:
             return np.asarray(column.astype("Float64").to_numpy(dtype=float, na_value=np.nan))
+        if self.is_integer(position):  # Arrow refuses to cast those that a float rounds.
+            return np.asarray(column.to_numpy(), dtype=float)
         return np.asarray(column.cast(nw.Float64).fill_null(np.nan).to_numpy(), dtype=float)
 
     def labels(self, position: int, forced: bool) -> list[Label] | None:
@@ -87,7 +93,9 @@ class Frame:
         if self._pandas:
             pandas, column = nw.get_native_namespace(nw.from_native(column.to_frame("_"))), column.copy()
             if isinstance(column.dtype, pandas.CategoricalDtype):
-                column = column.cat.add_categories([x for x in dict.fromkeys(new) if x not in column.cat.categories])
+                column = column.cat.add_categories(
+                    [x for x in dict.fromkeys(new) if x not in column.cat.categories]
+                )
             elif dtype == nw.Categorical:  # Arrow dictionaries cannot be assigned to.
                 return pandas.Series(_replaced(self.cells(position), rows, new), column.index, column.dtype)
             column.iloc[rows] = pandas.array(new, dtype=column.dtype)

@@ -3,8 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
-from numbers import Integral, Real
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -15,13 +13,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from varifill._types import Floats
 from varifill.estimators import on_dask, storage
+from varifill.estimators.arguments import Column, arguments_of, positions, settings_of, stamps
 from varifill.estimators.frames import Frame, Schema, is_frame
 from varifill.estimators.inputs import checked_array, seed_of
 from varifill.models import fitting
 from varifill.models.model import Model
-from varifill.models.settings import Settings
-
-Column = int | str
 
 
 class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -126,19 +122,29 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 raise ValueError("time_series and add_indicator need X in memory; call X.compute() first.")
             self._check_dask(X, reset=True)
             self._schema, self._indicated = Schema(list(range(X.shape[1])), {}), []
-            return self._adopt(fitting.fit_partitions(on_dask.DaskPartitions(X), self._settings(None)))
+            return self._adopt(
+                fitting.fit_partitions(
+                    on_dask.DaskPartitions(X), settings_of(self.get_params(), self._schema, self._names(None))
+                )
+            )
         names = None
         if is_frame(X):
             frame = Frame(X)
-            validate_data(self, X, skip_check_array=True)
+            validate_data(self, frame.header(), skip_check_array=True)
             names = frame.names
-            self._schema = Schema.of(frame, self._positions("categorical", self.categorical, names))
+            self._schema = Schema.of(frame, positions("categorical", self.categorical, self._names(names)))
             values = self._schema.values(frame)
         else:
             values = checked_array(self, X, reset=True).astype(np.float64)
             self._schema = Schema(list(range(values.shape[1])), {})
         self._indicated = np.flatnonzero(np.isnan(values).any(axis=0)).tolist()
-        return self._adopt(fitting.fit(values, self._settings(names), times=self._times(times)))
+        return self._adopt(
+            fitting.fit(
+                values,
+                settings_of(self.get_params(), self._schema, self._names(names)),
+                times=stamps(times, self.time_series),
+            )
+        )
 
     def transform(self, X: Any, times: ArrayLike | None = None) -> Any:
         """Fill X from the fitted model.
@@ -153,7 +159,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self._check_dask(X, reset=False)
             return on_dask.lazy_fill(X, self._model)
         values, given = self._read(X)
-        filled = self._model.fill(values, self._times(times))
+        filled = self._model.fill(values, stamps(times, self.time_series))
         marks = np.isnan(values[:, self._indicated if self.add_indicator else []])
         if isinstance(given, Frame):
             if not all(map(given.is_numeric, range(len(given.names)))):
@@ -168,7 +174,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fill(self, X: Any, times: ArrayLike | None = None) -> Any:
         """A copy of X with only its gaps changed. A table keeps its kind, index, order and types."""
         values, given = self._read(X)
-        return self._like(given, values, self._model.fill(values, self._times(times)))
+        return self._like(given, values, self._model.fill(values, stamps(times, self.time_series)))
 
     def intervals(self, X: Any, level: float = 0.9, times: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """Lower and upper ends, each of X's shape, that hold this share of the true values.
@@ -177,15 +183,20 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         values = self._read(X)[0]
         ends = np.full((2, len(values), self.n_features_in_), np.nan)
-        ends[:, :, self._schema.used] = self._model.intervals(values, level, self._times(times))
+        ends[:, :, self._schema.used] = self._model.intervals(values, level, stamps(times, self.time_series))
         ends[:, :, [self._schema.used[index] for index in self._schema.categories]] = np.nan
         return ends[0], ends[1]
 
-    def draw(self, X: Any, n_draws: int = 5, random_state: Any = None, times: ArrayLike | None = None) -> list[Any]:
+    def draw(
+        self, X: Any, n_draws: int = 5, random_state: Any = None, times: ArrayLike | None = None
+    ) -> list[Any]:
         """Copies of X with gaps drawn at random among the likely values, for multiple imputation."""
         values, given = self._read(X)
         seed = self._model.settings.seed if random_state is None else seed_of(random_state)
-        return [self._like(given, values, x) for x in self._model.draw(values, n_draws, seed, self._times(times))]
+        return [
+            self._like(given, values, x)
+            for x in self._model.draw(values, n_draws, seed, stamps(times, self.time_series))
+        ]
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Any:
         names = super().get_feature_names_out(input_features)
@@ -204,13 +215,12 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         saved = storage.load(path)
-        settings, count = saved.model.settings, len(saved.model.expected_error)
+        count = len(saved.model.expected_error)
         own = saved.imputer or {"features": saved.names, "count": count, "used": list(range(count))}
-        used, shared = own["used"], {f.name: getattr(settings, f.name) for f in fields(settings)}
-        shared |= {name: [used[i] for i in shared[name]] or None for name in ("categorical", "integer")}
-        for name in ("bounds", "periods"):
-            shared[name] = {used[i]: item for i, item in (shared[name] or {}).items()} or None
-        imputer = cls(random_state=shared.pop("seed"), add_indicator=own.get("add_indicator", False), **shared)
+        used = own["used"]
+        imputer = cls(
+            add_indicator=own.get("add_indicator", False), **arguments_of(saved.model.settings, used)
+        )
         imputer.n_features_in_, imputer._indicated = own["count"], own.get("indicated", [])
         if own["features"]:
             imputer.feature_names_in_ = np.array(own["features"], dtype=object)
@@ -224,10 +234,15 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._model, self.choice_ = model, model.choice
         self.expected_error_ = np.full(self.n_features_in_, np.nan)
         self.expected_error_[self._schema.used] = model.expected_error
-        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        names = self._names(None)
         if empty := [repr(names[self._schema.used[index]]) for index in model.empty_columns]:
-            warnings.warn(f"No value is observed in column {', '.join(empty)} of X; it stays NaN.", stacklevel=3)
+            warnings.warn(
+                f"No value is observed in column {', '.join(empty)} of X; it stays NaN.", stacklevel=3
+            )
         return self
+
+    def _names(self, own: list[Any] | None) -> list[Any]:
+        return list(getattr(self, "feature_names_in_", own or range(self.n_features_in_)))
 
     def _all_numbers(self) -> bool:
         return len(self._schema.used) == self.n_features_in_ and not self._schema.categories
@@ -244,7 +259,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError("Only fit and transform take Dask collections; call X.compute() first.")
         if is_frame(X):
             frame = Frame(X)
-            validate_data(self, X, skip_check_array=True, reset=False)
+            validate_data(self, frame.header(), skip_check_array=True, reset=False)
             return self._schema.values(frame), frame
         if self._schema.categories:
             raise ValueError("The model was fitted on a table with categories, so X must be such a table.")
@@ -254,7 +269,9 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _placed(self, filled: Floats, array: Any) -> Any:
         copy, filled = array.copy(), filled.copy()
         for index, labels in self._schema.categories.items():  # Numbers that stand for categories.
-            filled[:, index] = np.array([*labels, np.nan])[np.nan_to_num(filled[:, index], nan=-1).astype(int)]
+            filled[:, index] = np.array([*labels, np.nan])[
+                np.nan_to_num(filled[:, index], nan=-1).astype(int)
+            ]
         copy[:, self._schema.used] = filled
         return np.where(np.isnan(array), copy, array)
 
@@ -262,52 +279,6 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if isinstance(given, Frame):
             return self._schema.write(given, values, filled)
         return self._placed(filled, given)
-
-    def _times(self, times: ArrayLike | None) -> Floats | None:
-        if times is None:
-            return None
-        if not self.time_series:
-            raise ValueError("times needs time_series=True.")
-        stamps = np.asarray(times)
-        if stamps.dtype.kind in "mMO" and stamps.size and not isinstance(stamps.flat[0], Real):
-            return np.asarray((stamps - stamps.flat[0]) / np.timedelta64(1, "s"), dtype=float)
-        return stamps.astype(float)
-
-    def _positions(self, argument: str, columns: Iterable[Column] | None, names: list[Any] | None) -> list[int]:
-        known, found = list(getattr(self, "feature_names_in_", names or [])), []
-        for column in [columns] if isinstance(columns, str) else [] if columns is None else columns:
-            if isinstance(column, Integral) and -self.n_features_in_ <= int(column) < self.n_features_in_:
-                found.append(int(column) % self.n_features_in_)
-            elif column in known:
-                found.append(known.index(column))
-            else:
-                raise ValueError(f"{argument} names the column {column!r}, which X does not have.")
-        return found
-
-    def _settings(self, names: list[Any] | None) -> Settings:
-        def indices(argument: str) -> list[int]:
-            positions = self._positions(argument, getattr(self, argument), names)
-            for position in set(positions) - set(self._schema.used):
-                raise ValueError(f"{argument} names column {position}, which is passed through unfilled.")
-            return [self._schema.used.index(position) for position in positions]
-
-        for argument in ("bounds", "periods"):
-            if not isinstance(getattr(self, argument), Mapping | None):
-                raise ValueError(f"{argument} must be a dict by column; got {getattr(self, argument)!r}.")
-        given = {f.name: getattr(self, f.name) for f in fields(Settings) if f.name != "seed"}
-        given["categorical"] = tuple(sorted({*indices("categorical"), *self._schema.categories}))
-        given["integer"] = tuple(sorted({*indices("integer"), *self._schema.integer}))
-        given["bounds"] = dict(zip(indices("bounds"), map(_ends, (self.bounds or {}).values()), strict=True))
-        given["periods"] = dict(zip(indices("periods"), (self.periods or {}).values(), strict=True))
-        return Settings(seed=seed_of(self.random_state), **given)
-
-
-def _ends(bounds: Any) -> tuple[float, float]:
-    try:
-        low, high = bounds
-        return -np.inf if low is None else float(low), np.inf if high is None else float(high)
-    except (TypeError, ValueError):
-        raise ValueError(f"Each of the bounds must be (low, high); got {bounds!r}.") from None
 
 
 def fill(table: Any, *, times: ArrayLike | None = None, **settings: Any) -> Any:

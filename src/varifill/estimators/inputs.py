@@ -15,7 +15,9 @@ def checked_array(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
     """A matrix of float32 or float64, in which NaN (or a masked cell) is a gap."""
     given = as_matrix(X) if np.ma.isMaskedArray(X) else X
     try:
-        array = validate_data(estimator, given, dtype=[np.float64, np.float32], ensure_all_finite=False, reset=reset)
+        array = validate_data(
+            estimator, given, dtype=[np.float64, np.float32], ensure_all_finite=False, reset=reset
+        )
     except ValueError as error:
         if "could not convert" in str(error):
             as_matrix(X)  # Names the cell.

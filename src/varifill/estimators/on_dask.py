@@ -71,7 +71,9 @@ class DaskPartitions:
     """Only models and sums travel; each task is one thread's work."""
 
     def __init__(self, X: Any) -> None:
-        self._parts = list(X.to_delayed() if hasattr(X, "columns") else X.rechunk({1: -1}).to_delayed().ravel())
+        self._parts = list(
+            X.to_delayed() if hasattr(X, "columns") else X.rechunk({1: -1}).to_delayed().ravel()
+        )
 
     def fold(
         self, function: Callable[[Floats, int], Result], combine: Callable[[Result, Result], Result]

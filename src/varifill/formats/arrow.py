@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from varifill._types import Bools, Floats
-from varifill.estimators.roles import is_category, is_date
+from varifill.estimators.roles import Label, is_category, is_date
 from varifill.formats.errors import FormatError, require
 from varifill.formats.matrix import Array, cast
 from varifill.formats.numbers import gap_words
-from varifill.estimators.roles import Label
 from varifill.formats.scanning import MAX_SPELLINGS
 from varifill.formats.source import Column
 

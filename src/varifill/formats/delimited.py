@@ -37,14 +37,14 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
     elif hint:
         separator = hint[1]
     else:
-        separator = max(_SEPARATORS, key=lambda s: _SEPARATORS[s] * _tidiness(_rows(head[:60], s), gaps))
+        separator = max(_SEPARATORS, key=lambda s: _SEPARATORS[s] * _tidiness(_rows(head[:30], s), gaps))
 
     rows = _rows(head, separator)
     if deeplabcut.recognises(rows):
         return deeplabcut.read_tracks(path, encoding, separator, rows, options)
     if not rows and any(line.strip().startswith('"') for _, line in head):
         list(split_records(iter(head), separator))  # Raises for the quote that hid every row.
-    layout = find_layout(rows[: max(30, 20_000 // len(rows[-1][1])) if rows else 0], gaps, options.header)
+    layout = find_layout(rows[: max(30, 2000 // len(rows[-1][1])) if rows else 0], gaps, options.header)
     mark = options.decimal or decimal_mark(rows, layout.first_line, separator)
     text = TextFile(path, encoding, separator, mark, layout.first_line, layout_columns(layout))
     source = text.read(options, progress)

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from varifill._types import Floats
+from varifill.estimators.roles import Label
 from varifill.formats.errors import FormatError
 from varifill.formats.numbers import parse_number
-from varifill.estimators.roles import Label
 from varifill.formats.scanning import MAX_SPELLINGS
 from varifill.formats.source import Column
 

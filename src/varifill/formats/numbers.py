@@ -56,6 +56,8 @@ def detect_decimal(cells: Iterable[tuple[str, str]], separator: str) -> str:
         marks = [mark for mark in votes if parse_number(text, mark)]
         if len(marks) == 1:
             votes[marks[0]].append(f"{text!r} ({place})")
+            if len(votes[marks[0]]) == 300:
+                break
         elif marks:
             doubtful.setdefault("," if "," in text else ".", f"{text!r} ({place})")
     points, commas = len(votes["."]), len(votes[","])

@@ -14,6 +14,8 @@ class ReadOptions:
     columns: Sequence[str] = ()
     exclude: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    time_series: bool = False
+    """A row of empty cells between samples is then a frame with nothing observed."""
     time_column: str | None = None
     header: int | None = None
     separator: str | None = None

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from varifill._types import Floats
+from varifill.estimators.roles import Label
 from varifill.formats.errors import FormatError
 from varifill.formats.grid import layout_columns, scan_grid
 from varifill.formats.layout import find_layout, is_total
 from varifill.formats.numbers import NumberStyle, detect_decimal, gap_words
-from varifill.estimators.roles import Label
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
 

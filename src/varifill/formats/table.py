@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from varifill._types import Floats
-from varifill.estimators.roles import names_identifier
+from varifill.estimators.roles import Label, names_identifier
 from varifill.formats.blocks import BlockStore, LazyBlocks
 from varifill.formats.errors import MAX_LOADED_CELLS, FormatError, check_limit
 from varifill.formats.labels import Coding, spelling_note
 from varifill.formats.names import find_columns, forced_categories, time_position
 from varifill.formats.numbers import any_number
-from varifill.estimators.roles import Label
 from varifill.formats.options import ReadOptions
 from varifill.formats.profile import Profile
 from varifill.formats.source import Column, Source
@@ -65,6 +64,14 @@ class Table:
         """The whole table in memory, of shape (rows, columns)."""
         check_limit(self.blocks.cells, MAX_LOADED_CELLS, "cells held in memory")
         return np.concatenate(list(self.blocks))
+
+    def numbers(self) -> tuple[Floats, list[str]]:
+        """The values and names of the columns that are not categories. The others then count as passed."""
+        kept = [index for index in range(len(self.columns)) if index not in self._codings]
+        if not kept:
+            raise FormatError("it has no column of numbers")
+        self.passed |= {self.names[index]: "category" for index in self._codings}
+        return self.values[:, kept], [self.names[index] for index in kept]
 
     @property
     def point_size(self) -> int | None:

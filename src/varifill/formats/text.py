@@ -30,9 +30,13 @@ class TextFile:
     ragged: bool = False
     """The format leaves out empty cells at the end of a line, so that needs no note."""
     _total_line: int = 0
+    _frames: range = range(0)
+    """The lines on which a row of empty cells is a sample."""
     _notes: dict[str, str] = field(default_factory=dict)
 
     def read(self, options: ReadOptions, progress: Progress | None = None) -> Source:
+        if options.time_series and (lines := [record.line for record in filter(self._is_sample, self._records())]):
+            self._frames = range(lines[0], lines[-1])
         grid = scan_grid(self._samples(progress), self.columns, self.mark, options, unquote, "line")
         return Source(
             self.columns,
@@ -52,7 +56,7 @@ class TextFile:
         if len(cells) == width and cells[0][:1].isalnum():
             return True
         if not any(cell.strip(' \t"') for cell in cells):
-            return width == 1 and '"' in cells[0]
+            return (width == 1 and '"' in cells[0]) or (len(cells) == width and record.line in self._frames)
         first = unquote(cells[0])
         if len(cells) == width or first.casefold() in GAPS or any_number(first) is not None:
             return True
@@ -64,7 +68,8 @@ class TextFile:
     def _samples(self, progress: Progress | None) -> Iterator[tuple[int, list[str]]]:
         width, done = len(self.columns), 0
         characters = self.path.stat().st_size / len("0".encode(self.encoding))
-        for record, following in pairwise(chain(filter(self._is_sample, self._records()), [None])):
+        samples = filter(self._is_sample, self._records())
+        for record, following in pairwise(chain(samples, [None])):
             assert record is not None
             cells = record.cells
             if following is None and is_total(cells):

@@ -41,7 +41,9 @@ def even_out(errors: Floats, columns: Ints) -> Floats:
     if not errors.size:
         return errors
     counts = np.bincount(columns)
-    sizes = np.sqrt(np.min([np.bincount(columns, each**2) for each in errors], axis=0) / np.maximum(counts, 1))
+    sizes = np.sqrt(
+        np.min([np.bincount(columns, each**2) for each in errors], axis=0) / np.maximum(counts, 1)
+    )
     limit = 3 * np.median(sizes[counts > 0]) + 1e-3
     return errors * (limit / np.maximum(sizes, limit))[columns]
 

@@ -54,5 +54,7 @@ class Choice:
         ranked = sorted(self.weights.items(), key=lambda item: -item[1])
         blend = ", ".join(f"{share:.0%} {name}" for name, share in ranked if share >= 0.05)
         if self.exact:
-            return f"an exact variety of degree {self.degree} for {self.exact_share:.0%} of gaps; else {blend}."
+            return (
+                f"an exact variety of degree {self.degree} for {self.exact_share:.0%} of gaps; else {blend}."
+            )
         return f"{blend}." if blend else "too few values to test one."

@@ -1,4 +1,4 @@
-"""From a table's columns to working columns and back: standardised numbers, and one indicator per category."""
+"""From a table's columns to working columns and back: standardised numbers, and an indicator per category."""
 
 from dataclasses import dataclass
 
@@ -54,7 +54,7 @@ class Columns:
             np.array(fences).reshape(size, 2).T,
             fallback,
         )
-        rows = plain.encode(values, strict=True)
+        rows = plain._coded(values, strict=True)
         centre = column_means(rows)
         spread = root_mean_square(rows - centre)
         scale = np.where(plain.numeric, np.where(spread > 0, spread, 1.0), 0.5)
@@ -66,6 +66,10 @@ class Columns:
 
     def encode(self, values: Floats, *, strict: bool = False) -> Floats:
         """Unless `strict`, a row that is mostly beyond the fences is taken as a real extreme, and kept."""
+        with np.errstate(over="ignore"):
+            return np.clip((self._coded(values, strict) - self.centre) / self.scale, -1e6, 1e6)
+
+    def _coded(self, values: Floats, strict: bool) -> Floats:
         rows = np.ascontiguousarray(values[:, self.source])
         gaps = np.isnan(rows)
         outside = (rows < self.fence[0]) | (rows > self.fence[1])
@@ -73,8 +77,7 @@ class Columns:
             outside &= (2 * outside.sum(axis=1) <= (~gaps).sum(axis=1))[:, None]
         rows[:, ~self.numeric] = rows[:, ~self.numeric] == self.code[~self.numeric]
         rows[gaps | outside] = np.nan
-        with np.errstate(over="ignore"):
-            return np.clip((rows - self.centre) / self.scale, -1e6, 1e6)
+        return rows
 
     def decode(self, rows: Floats, rng: np.random.Generator | None = None) -> Floats:
         """A category is the likeliest one or, with `rng`, drawn by its probability."""

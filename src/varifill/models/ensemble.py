@@ -77,7 +77,9 @@ class Ensemble:
         """With these rows as the kernel's neighbours."""
         filled = np.where(np.isnan(rows), fills, rows)
         neighbours = int(np.clip(0.8 * rows.shape[1], 32, 64))
-        local = Local(self._view(filled) * relevance, filled, fingerprints(rows), relevance, scales, neighbours)
+        local = Local(
+            self._view(filled) * relevance, filled, fingerprints(rows), relevance, scales, neighbours
+        )
         return replace(self, local=local)
 
 
@@ -100,7 +102,7 @@ def select(
         grown = factors.grow(rows, held, progress)
     else:
         grown = forest.grow(rows, numeric, held, settings, data, rng, progress)
-    groves, moments = _without_unused(*grown, held, rng) if not settings.components else grown
+    groves, moments = _without_unused(grown[0], grown[1], held, rng) if not settings.components else grown
     levels = np.array([found for each in moments for found in each])
     errors = held.balanced_errors(levels[:, 0])
     own = blend_weights(errors, held.columns, width, rng)

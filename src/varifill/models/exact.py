@@ -9,7 +9,7 @@ import numpy as np
 from varifill._threads import parallel_map
 from varifill._types import Bools, Floats, Ints
 from varifill.algebra.kernels import Polynomial
-from varifill.algebra.lift import lifted_dimension, monomials
+from varifill.algebra.monomials import lifted_dimension, monomials
 from varifill.models.settings import Settings
 from varifill.solvers import continuation
 from varifill.solvers.completion import pose

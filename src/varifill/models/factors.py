@@ -91,7 +91,8 @@ class Factors:
 
 def grow(rows: Floats, held: HeldOut, progress: Progress) -> tuple[list[Factors], list[list[Floats]]]:
     """Double the dimension while that helps, each time from the principal axes of the last fill."""
-    subspaces, moments = [], []
+    subspaces: list[Subspace] = []
+    moments = []
     filled, best = np.nan_to_num(rows), np.inf
     for done, rank in enumerate(RANKS, 1):
         if subspaces and (2 * rank > len(rows) or rank**2 * rows.shape[1] > 5e7):

@@ -18,7 +18,9 @@ def fit(
     if settings.time_series:
         return _fit_series(values, times, settings, progress or (lambda share: None))
     step = max(2000, SAMPLE_CELLS // values.shape[1])
-    return fit_blocks([values[at : at + step] for at in range(0, len(values), step)], settings, progress=progress)
+    return fit_blocks(
+        [values[at : at + step] for at in range(0, len(values), step)], settings, progress=progress
+    )
 
 
 def fit_blocks(blocks: Sequence[Floats], settings: Settings, *, progress: Progress | None = None) -> Model:
@@ -32,9 +34,17 @@ def fit_partitions(data: Partitions, settings: Settings, *, progress: Progress |
     if not sample.total:
         raise ValueError("There are no rows to fit.")
     with single_blas():
-        core, choice, errors = table.fit(sample.rows, data, sample.total == len(sample.rows), settings, report)
+        core, choice, errors = table.fit(
+            sample.rows, data, sample.total == len(sample.rows), settings, report
+        )
     report(1.0)
-    return Model(settings, core, _limits(sample.rows, sample.low, sample.high, settings, np.isnan(sample.low)), errors, choice)
+    return Model(
+        settings,
+        core,
+        _limits(sample.rows, sample.low, sample.high, settings, np.isnan(sample.low)),
+        errors,
+        choice,
+    )
 
 
 def _fit_series(values: Floats, times: Floats | None, settings: Settings, progress: Progress) -> Model:

@@ -102,7 +102,9 @@ def grow(
         depth = min(int(np.ceil(np.log(settings.components) / np.log(LANES) - 1e-9)), depth + 1)
     best = np.inf
     for level in range(depth):
-        starts = zip(np.repeat(views, trees), growths, rng.spawn(len(growths)), strict=True)
+        starts = zip(
+            [view for view in views for _ in range(trees)], growths, rng.spawn(len(growths)), strict=True
+        )
         growths = data.spread(partial(_deepened, rows, steps), list(starts))
         for index, view in enumerate(views):
             moments[index].append(_averaged(view, [g.moments for g in growths[index * trees :][:trees]]))
@@ -128,10 +130,11 @@ def _root(rows: Floats, floor: Floats, held: HeldOut, warp: Warp) -> tuple[Growt
     warped = warp.forward(rows)
     if len(held.truth) < 20:
         return Growth.root(warped, Shrinkage(0.1, floor), 20), 0.0
-    growth, trials = None, []
+    growth = None
+    trials: list[float] = []
     for ridge in RIDGES:
         growth = Growth.root(warped, Shrinkage(ridge, floor), 3, growth)
-        error = np.mean(held.errors(warp.backward_moments(growth.moments)[0]) ** 2)
+        error = float(np.mean(held.errors(warp.backward_moments(growth.moments)[0]) ** 2))
         if trials and error > 1.003 * min(trials):
             break
         trials.append(error)

@@ -167,9 +167,9 @@ def _search(
         distances[a] = 1e150
     for t in range(len(tiles)):
         first = spread(0.0)
-        second = first
-        third = first
-        fourth = first
+        second = spread(0.0)
+        third = spread(0.0)
+        fourth = spread(0.0)
         for k in range(known):
             value = row[seen[k]]
             tile = tiles[t, seen[k]]

@@ -91,7 +91,9 @@ def _sample(seed: int, cells: float, piece: Floats, index: int) -> Sample:
 
 def _merged(cells: float, a: Sample, b: Sample) -> Sample:
     rows, keys = np.vstack([a.rows, b.rows]), np.concatenate([a.keys, b.keys])
-    return _thinned(Sample(rows, keys, a.total + b.total, np.fmin(a.low, b.low), np.fmax(a.high, b.high)), cells)
+    return _thinned(
+        Sample(rows, keys, a.total + b.total, np.fmin(a.low, b.low), np.fmax(a.high, b.high)), cells
+    )
 
 
 def _thinned(sample: Sample, cells: float) -> Sample:

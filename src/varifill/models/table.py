@@ -81,7 +81,7 @@ def fit(
     share = min(HELD_SHARE, MOST_HELD * max(settings.work, 1) / np.count_nonzero(~np.isnan(values)))
     hidden = hide_like_gaps(values, share, rng)
     cells = np.nonzero(hidden[:, columns.source] & ~np.isnan(rows))
-    held, holed = HeldOut(*cells, rows[cells]), rows.copy()
+    held, holed = HeldOut(cells[0], cells[1], rows[cells]), rows.copy()
     holed[cells] = np.nan
     chosen, means, spreads = ensemble.select(
         holed, columns.numeric, held, settings, data, rng, lambda done: progress(0.7 * done)
@@ -107,9 +107,13 @@ def fit(
     progress(0.8)
 
     encoded = Converted(data, partial(columns.encode, strict=True))
-    chosen = ensemble.refit(chosen, rows, means, encoded, 2 if whole and rows.size < 1e5 * settings.work else 1)
+    chosen = ensemble.refit(
+        chosen, rows, means, encoded, 2 if whole and rows.size < 1e5 * settings.work else 1
+    )
     prior = columns.decode_spread(np.sqrt(_mean_where(spreads**2, np.isnan(holed), 1.0))[None])[0]
-    errors = expected_errors(guess, values, hidden, settings.categorical, prior if not exact else prior * np.nan)
+    errors = expected_errors(
+        guess, values, hidden, settings.categorical, prior if not exact else prior * np.nan
+    )
     choice = Choice.of(chosen, exact, pinned[hidden].mean() if exact and hidden.any() else float(bool(exact)))
     return TableModel(columns, chosen, calibration, exact, exact_scale), choice, errors
 

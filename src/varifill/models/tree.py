@@ -105,7 +105,12 @@ class Growth:
         centres = above.means[parents // LANES, :, parents % LANES][:, :, None]
         members = self._members(parents, rng)
         seeds = np.where(np.isnan(rows[members]), self.moments[0][members], rows[members]).transpose(0, 2, 1)
-        level = Level(family_of, lanes(*seeds.shape[:2]), lanes(len(parents), above.precisions.shape[1]), lanes(len(parents)))
+        level = Level(
+            family_of,
+            lanes(*seeds.shape[:2]),
+            lanes(len(parents), above.precisions.shape[1]),
+            lanes(len(parents)),
+        )
         level.means[:] = centres + (seeds - centres) / 2
         level.precisions[:] = above.precisions[parents // LANES, :, parents % LANES][:, :, None]
         level.constants[:] = above.constants.ravel()[parents, None]
@@ -126,7 +131,9 @@ def _fitted(tree: Tree, level: Level, prior: Prior, rows: Floats, above: Beam, s
     stride = max(1, len(rows) // (len(level.means) * max(ROWS_PER_FAMILY, 25 * rows.shape[1])))
     for step in range(steps - 1):
         some, sums = slice(step % stride, None, stride), level.no_statistics()
-        expect(level, np.ascontiguousarray(rows[some]), Beam(above.components[some], above.shares[some]), sums)
+        expect(
+            level, np.ascontiguousarray(rows[some]), Beam(above.components[some], above.shares[some]), sums
+        )
         level = maximise(level, sums, prior)[0]
     sums, moments = level.no_statistics(), np.zeros((2, *rows.shape))
     beam = expect(level, rows, above, sums, moments)
@@ -150,4 +157,6 @@ def centred_covariance(rows: Floats, ridge: float, steps: int) -> Floats:
 def _standard_normal(width: int) -> Level:
     precisions = lanes(1, triangle(width))
     precisions[0, diagonal_places(width)] = 1.0
-    return Level(np.zeros(1, np.int64), lanes(1, width), precisions, np.array([[0.0] + [ABSENT] * (LANES - 1)]))
+    return Level(
+        np.zeros(1, np.int64), lanes(1, width), precisions, np.array([[0.0] + [ABSENT] * (LANES - 1)])
+    )

@@ -49,8 +49,8 @@ def complete(
         `coef0=0` suits subspaces through the origin. Degree 1 is low-rank completion.
     kernel : {"polynomial", "gaussian"}
     width : float, optional
-        Of the Gaussian kernel exp(-|x - y|^2 / (2 width^2)), in the data's units. By default the root
-        of the total variance.
+        Of the Gaussian kernel exp(-|x - y|^2 / (2 width^2)), in the data's units. By default twice the
+        root of the total variance.
     solver : {"auto", "irls", "nuclear"}
         The fast solver, the paper's Algorithm 1, or convex nuclear-norm completion, which needs degree 1.
     p : float from 0 to 1, optional
@@ -122,7 +122,8 @@ def complete(
     rows = (np.nan_to_num(working) != 0 if homogeneous else ~np.isnan(working)).any(axis=1)
     if homogeneous:
         filled[np.ix_(~rows & ~gaps.all(axis=1), columns)] = 0.0
-    residuals, undetermined = np.zeros(len(values)), gaps[:, ~constant].any(axis=1) | gaps.all(axis=1)
+    residuals = np.zeros(len(values))
+    undetermined = np.asarray(gaps[:, ~constant].any(axis=1) | gaps.all(axis=1))
     if not rows.any():
         report(1.0)
         return Completion(np.where(gaps, filled, values), Status.APPROXIMATE, 0, residuals, undetermined, ())
@@ -173,7 +174,7 @@ def _choose_units(
     n = values.shape[1]
     if kernel == "gaussian":
         units = replace(balanced(values, 1.0, per_column=False, unit_rows=False), constant=0.0)
-        return units, Gaussian(1.0 if width is None else width / units.scale[0])
+        return units, Gaussian(2.0 if width is None else width / units.scale[0])
     if printed:
         return Units(np.zeros(n), np.ones(n), np.sqrt(coef0), False), Polynomial(degree)
     if solver != "auto":

@@ -4,7 +4,7 @@ import numpy as np
 
 from varifill._types import Floats
 from varifill.algebra.kernels import Polynomial
-from varifill.algebra.lift import monomials
+from varifill.algebra.monomials import monomials
 from varifill.solvers.objective import feature_count
 from varifill.solvers.patches import split
 from varifill.solvers.stage import Stage

@@ -6,7 +6,8 @@ import numpy as np
 
 from varifill._types import Bools, Floats
 from varifill.algebra.dense import singular_pairs
-from varifill.algebra.lift import lifted_dimension, monomials
+from varifill.algebra.monomials import lifted_dimension, monomials
+from varifill.algebra.rank import EXACT_GAP, exact_rank
 from varifill.solvers.newton import polish
 from varifill.solvers.variety import Placement, Variety
 
@@ -14,7 +15,6 @@ MAX_CELLS = 30_000_000
 MAX_ROWS = 3000
 ANCHORS = 1000
 VISIBLE_GAP = 2.5
-EXACT_GAP = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +101,3 @@ def variety_through(rows: Floats, degree: int) -> Variety | None:
     residuals = np.linalg.norm(lifted - basis @ (basis.T @ lifted), axis=0)
     tolerance = max(1e-9, 30 * float(np.quantile(residuals, 0.75)))
     return Variety(degree, basis, rows[:: -(-len(rows) // ANCHORS)], tolerance)
-
-
-def exact_rank(values: Floats) -> int:
-    """The number of singular values, largest first, before a fall by a thousand to next to nothing."""
-    sizes = np.maximum(values / max(values[0], 1e-300), 1e-14)
-    falls = np.append(sizes[:-1] / sizes[1:] * (sizes[1:] < 1e-4), 0.0)
-    return int(falls.argmax()) + 1 if falls.max() > EXACT_GAP else len(values)

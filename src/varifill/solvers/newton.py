@@ -7,7 +7,7 @@ the per-row matrices as preconditioner.
 import numpy as np
 
 from varifill._types import Bools, Floats
-from varifill.algebra.lift import monomials
+from varifill.algebra.monomials import monomials
 from varifill.solvers.variety import Variety, gap_slots
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from varifill._types import Floats
 from varifill.algebra.dense import inverse_cholesky
 from varifill.algebra.kernels import Kernel, Polynomial
-from varifill.algebra.lift import lifted_dimension, monomials
+from varifill.algebra.monomials import lifted_dimension, monomials
 
 BLOCK_CELLS = 4_000_000
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varifill._types import Floats
-from varifill.algebra.lift import with_constant
+from varifill.algebra.monomials import with_constant
 
 
 def root_mean_square(values: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from varifill._threads import parallel_map
 from varifill._types import Bools, Floats, Ints
-from varifill.algebra.lift import Monomials, monomials
+from varifill.algebra.monomials import Monomials, monomials
 
 STARTS = 12
 

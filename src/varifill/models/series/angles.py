@@ -52,7 +52,9 @@ def unwrap(values: Floats, times: Floats, windows: Floats) -> Floats:
         seen = ~np.isnan(values[:, index])
         if seen.sum() > 1:
             known = values[seen, index]
-            joined[seen, index] = known[0] + np.cumsum([0, *_joined_steps(known, times[seen], windows[1, index])[0]])
+            joined[seen, index] = known[0] + np.cumsum(
+                [0, *_joined_steps(known, times[seen], windows[1, index])[0]]
+            )
     return joined
 
 

@@ -50,7 +50,9 @@ class Coupling:
         shares = np.maximum(np.bincount(gaps.owners, lost) / gaps.lengths, 0.0)
         residual = gaps.bridge(recording.times, np.array([self.variogram, variogram]), shares)
         weights /= self.ratios * (1 - 0.7 * unknown)
-        rest = recording.values[channel, own.frames, 0] - np.einsum("cf,ckf->ck", weights, features[own.frames])
+        rest = recording.values[channel, own.frames, 0] - np.einsum(
+            "cf,ckf->ck", weights, features[own.frames]
+        )
         trend = (weights * features[own.cells]).sum(axis=1)
         both = [trend + (bridge.weights * rest).sum(axis=1) for bridge in (residual, own)]
         return np.array([*both, residual.variances])

@@ -38,7 +38,7 @@ def _tabulated() -> Floats:
 def fit_variogram(channel: Floats, times: Floats) -> Floats:
     """Weights of the shapes that match the mean squared first and second differences at many lags."""
     lags, first, second = [], [], []
-    for lag in _LAGS[_LAGS <= max(len(channel) // 3, 1)]:
+    for lag in _LAGS[max(len(channel) // 3, 1) >= _LAGS]:
         stride = max(1, lag // 4)
         steps = channel[lag::stride] - channel[:-lag:stride]
         bends = channel[2 * lag :: stride] - 2 * channel[lag:-lag:stride] + channel[: -2 * lag : stride]
@@ -61,7 +61,7 @@ def fit_variogram(channel: Floats, times: Floats) -> Floats:
 
 def variogram_of_range(frames: float) -> Floats:
     """Of something fairly smooth that is forgotten after a few times this many frames."""
-    weights, nearest = np.zeros(1 + 3 * len(_RANGES)), np.abs(np.log(_RANGES / frames)).argmin()
+    weights, nearest = np.zeros(1 + 3 * len(_RANGES)), int(np.abs(np.log(_RANGES / frames)).argmin())
     weights[[0, 1 + nearest, 1 + len(_RANGES) + nearest]] = 1e-4, 0.3, 1.0
     return weights
 
@@ -111,7 +111,10 @@ class Gaps:
 
     @cached_property
     def cells(self) -> Ints:
-        return np.arange(self.lengths.sum()) + (self.starts - np.cumsum(self.lengths) + self.lengths)[self.owners]
+        return (
+            np.arange(self.lengths.sum())
+            + (self.starts - np.cumsum(self.lengths) + self.lengths)[self.owners]
+        )
 
     def touching(self, frames: Bools, bridge: Bridge) -> tuple["Gaps", Bridge]:
         """The gaps that hold one of these frames, and their part of a bridge."""
@@ -123,8 +126,12 @@ class Gaps:
     def bridge(self, times: Floats, variograms: Floats, shares: Floats | None = None) -> Bridge:
         """Ordinary kriging. With two variograms, each gap takes the first plus its share of the second."""
         size, cells = self.frames.shape[1], self.cells
-        span = np.ptp(times[np.column_stack([self.frames, self.starts, self.starts + self.lengths - 1])], axis=1)
-        tables = np.atleast_2d(variograms)[[0, -1]] @ _tabulated()[:, : int(min(span.max(), _LONGEST_LAG)) + 2]
+        span = np.ptp(
+            times[np.column_stack([self.frames, self.starts, self.starts + self.lengths - 1])], axis=1
+        )
+        tables = (
+            np.atleast_2d(variograms)[[0, -1]] @ _tabulated()[:, : int(min(span.max(), _LONGEST_LAG)) + 2]
+        )
         weights, variances = np.zeros((len(cells), size)), np.zeros(len(cells))
         shares = np.zeros(len(self.starts)) if shares is None else shares
         layout = np.column_stack([self.starts, self.lengths, self.counts])

@@ -43,9 +43,13 @@ class SeriesModel:
         offsets = np.arange(len(owners)) - (np.cumsum(ends - starts) - ends + starts)[owners]
         turns = np.pi * (offsets + 1) / (ends - starts + 1)[owners]
         shapes = np.sin(turns[:, None] * [1, 2, 3]) * [1, 0.4, 0.15]
-        noise = (shapes * rng.standard_normal((len(starts), 3))[owners]).sum(1) / np.linalg.norm(shapes, axis=1)
+        noise = (shapes * rng.standard_normal((len(starts), 3))[owners]).sum(1) / np.linalg.norm(
+            shapes, axis=1
+        )
         cells = starts[owners] + offsets, columns[owners]
-        means[cells] += self.calibration.deviation * scales[cells] * noise * self.channels.columns.numeric[cells[1]]
+        means[cells] += (
+            self.calibration.deviation * scales[cells] * noise * self.channels.columns.numeric[cells[1]]
+        )
         return self._decoded(means, values, rng)
 
     def _working(self, values: Floats, times: Floats | None) -> tuple[Floats, Floats]:
@@ -69,10 +73,14 @@ def _in_steps(times: Floats | None, count: int, step: float) -> Floats:
     if times is None:
         return np.arange(count, dtype=float)
     if times.shape != (count,):
-        raise ValueError(f"times must have one entry for each of the {count} rows; its shape is {times.shape}.")
+        raise ValueError(
+            f"times must have one entry for each of the {count} rows; its shape is {times.shape}."
+        )
     wrong = ~np.isfinite(times) | np.append(False, np.diff(times) <= 0)
     if wrong.any():
-        raise ValueError(f"times must rise from row to row, but row {wrong.argmax()} has {times[wrong.argmax()]}.")
+        raise ValueError(
+            f"times must rise from row to row, but row {wrong.argmax()} has {times[wrong.argmax()]}."
+        )
     stamps = (times - times[0]) / (step if step > 0 else _typical_step(times))
     even = np.linspace(0, stamps[-1], count)
     return even if np.abs(stamps - even).max() < 0.2 * even[-1] / count else stamps  # Rounded when printed.
@@ -134,11 +142,17 @@ def fit(
     guess = recording.filled.copy()
     guess[held] = np.einsum("pca,cp->ca", fills[:, held], mix)
     decoded = channels.columns.decode(channels.rows(guess))
-    expected = expected_errors(decoded, values, hidden, settings.categorical, np.full(values.shape[1], np.nan))
+    expected = expected_errors(
+        decoded, values, hidden, settings.categorical, np.full(values.shape[1], np.nan)
+    )
     shares = dict.fromkeys(names, 0.0)
     for index, name in enumerate(names):
         # Short gaps are not matched to poses; there, those two predictors repeat the two before.
         for kind in np.unique(classes):
             said = names[index - 2] if name == "like poses" and not kind else name
             shares[said] += float(mix[classes == kind, index].sum() / len(mix))
-    return SeriesModel(channels, windows, step, predictors, weights, calibration), Choice(weights=shares), expected
+    return (
+        SeriesModel(channels, windows, step, predictors, weights, calibration),
+        Choice(weights=shares),
+        expected,
+    )

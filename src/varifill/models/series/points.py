@@ -84,7 +84,9 @@ class _Features:
 
     def by_coordinate(self) -> "_Features":
         frames, _, axes = self.values.shape
-        return _Features(self.values.reshape(frames, -1, 1), np.repeat(self.doubts, axes, axis=1), self.points)
+        return _Features(
+            self.values.reshape(frames, -1, 1), np.repeat(self.doubts, axes, axis=1), self.points
+        )
 
     def trusted(self, frames: Ints, own: Floats | float = 0.0) -> tuple[Ints, Floats]:
         """Some of these frames, weighted by how well the nearest features are known in them."""
@@ -152,7 +154,9 @@ def _move(recording: Recording, point: int, features: _Features, variogram: Floa
             lag = int(np.clip(share * (np.median(gaps.lengths) + 1), 1, count // 10))
             if len(seen := lag + np.flatnonzero(doubts[lag:-lag] == 0)):
                 frames, weights = features.trusted(seen, doubts[seen - lag] + doubts[seen + lag])
-                moments += _moments(joint[frames] - (joint[frames - lag] + joint[frames + lag]) / 2, weights) / 2
+                moments += (
+                    _moments(joint[frames] - (joint[frames - lag] + joint[frames + lag]) / 2, weights) / 2
+                )
         size = np.trace(moments[:outputs, :outputs]) / outputs + 1e-20
         cross, starts = moments[outputs:, :outputs], np.cumsum(gaps.lengths) - gaps.lengths
         unsure = np.add.reduceat(features.doubts[gaps.cells], starts) / gaps.lengths[:, None]
@@ -161,7 +165,9 @@ def _move(recording: Recording, point: int, features: _Features, variogram: Floa
         best = np.linalg.solve(among, cross)
         mixes = np.array([np.linalg.solve(among + np.diag(each), cross) for each in unsure])
 
-        left = features.variogram(own - applied(best, features.values), (best**2).sum(axis=1), recording.times)
+        left = features.variogram(
+            own - applied(best, features.values), (best**2).sum(axis=1), recording.times
+        )
         lost = np.maximum(((best - mixes) * cross).sum(axis=(1, 2)) / outputs / size, 0.0)
         bridge = gaps.bridge(recording.times, np.array([left, variogram]), lost)
         departures = features.values[gaps.cells] - bridge(features.values)

@@ -46,7 +46,9 @@ def trend(poses: Floats, values: Floats, times: Floats, wanted: Ints, anchors: i
     known = seen[np.linspace(0, len(seen) - 1, min(anchors, len(seen))).astype(int)]
     noise = 0.01 + np.mean(np.diff(values[seen], 2) ** 2) / 6 if len(seen) > 2 else 1.0
     stamps = ((times[known] - times[0]) / span).astype(np.float32)
-    gram = _kernel(poses[known], poses[known]) + 0.1 * _matern(np.minimum(np.abs(stamps[:, None] - stamps), 30))
+    gram = _kernel(poses[known], poses[known]) + 0.1 * _matern(
+        np.minimum(np.abs(stamps[:, None] - stamps), 30)
+    )
     coefficients = np.linalg.solve(gram + noise * np.eye(len(known)), values[known])
     found = np.full(len(values), np.nan)
     for part in np.array_split(wanted, -(-len(wanted) // 500)):
@@ -55,7 +57,12 @@ def trend(poses: Floats, values: Floats, times: Floats, wanted: Ints, anchors: i
 
 
 def fills(
-    poses: Floats, values: Floats, times: Floats, bridges: list[tuple[Gaps, Bridge]], anchors: int, span: float
+    poses: Floats,
+    values: Floats,
+    times: Floats,
+    bridges: list[tuple[Gaps, Bridge]],
+    anchors: int,
+    span: float,
 ) -> list[Floats]:
     """For each set of gaps, 2 x cells: the trend, with its misfit at the edges carried in a short way or
     as the channel itself would be."""

@@ -1,6 +1,6 @@
 """The several fills of a recording's gaps that are then weighed against each other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -54,6 +54,9 @@ class Predictors:
             self._couple(recording, wanted, fills[1:3, :, :, 0], variances)
             fills[3:] = fills[1:3]
             self._match_poses(recording, wanted, fills[1, :, :, 0].T, fills[3:, :, :, 0])
+            # A channel that poses say nothing of, such as a steady drift, stays within its likely range.
+            reach = 3 * np.sqrt(variances)[:, :, None]
+            np.clip(fills[3:], fills[1] - reach, fills[1] + reach, out=fills[3:])
         return fills, variances
 
     def _couple(self, recording: Recording, wanted: Bools | None, fills: Floats, variances: Floats) -> None:
@@ -62,7 +65,9 @@ class Predictors:
                 if wanted is not None and not kind:
                     gaps, own = gaps.touching(wanted[channel], own)
                 if len(own.cells):
-                    found = self._nearest(kind)[channel].fills(recording, channel, gaps, own, self.variograms[channel])
+                    found = self._nearest(kind)[channel].fills(
+                        recording, channel, gaps, own, self.variograms[channel]
+                    )
                     fills[:, channel, own.cells], variances[channel, own.cells] = found[:2], found[2]
 
         parallel_map(couple, range(len(variances)))
@@ -82,7 +87,9 @@ class Predictors:
             if bridges := [(gaps, own) for gaps, own in bridges if len(own.cells)]:
                 weights = poses.relevance(self._nearest(2), channel).astype(np.float32)
                 values = recording.values[channel, :, 0]
-                found = poses.fills(np.hstack(features * weights), values, recording.times, bridges, self.anchors, span)
+                found = poses.fills(
+                    np.hstack(list(features * weights)), values, recording.times, bridges, self.anchors, span
+                )
                 for (_, own), both in zip(bridges, found, strict=True):
                     fills[:, channel, own.cells] = both
 

@@ -49,7 +49,10 @@ class Recording:
             for kind in np.unique(classes).tolist():
                 gaps = Gaps.of(seen, starts[classes == kind], (ends - starts)[classes == kind])
                 own = gaps.bridge(times, variograms[channel])
-                filled[channel, own.cells], variances[channel, own.cells] = own(values[channel]), own.variances
+                filled[channel, own.cells], variances[channel, own.cells] = (
+                    own(values[channel]),
+                    own.variances,
+                )
                 found[kind] = gaps, own
             return found
 
