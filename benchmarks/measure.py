@@ -1,11 +1,22 @@
-"""Timing, peak memory and printing, for all benchmarks."""
+"""What the benchmarks share: timing, peak memory, the peers and printing."""
 
+import argparse
+import json
 import os
 import subprocess
 import sys
 import time
+import warnings
+from pathlib import Path
 
 import numpy as np
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer, KNNImputer
+
+from varifill import VarietyImputer
+
+PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
 
 
 def timed(function, *arguments, **options):
@@ -37,6 +48,11 @@ def standardised(imputer, holed):
     return imputer.fit_transform((holed - centre) / spread) * spread + centre
 
 
+def best_peer(case):
+    """The name and error of the best stored peer."""
+    return min(((name, found["rmse"]) for name, found in PEERS[case].items()), key=lambda pair: pair[1])
+
+
 def geometric_mean(values):
     return float(np.exp(np.mean(np.log(values))))
 
@@ -47,3 +63,39 @@ def print_table(header, rows):
     for cells in rows:
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
     print()
+
+
+def knn(holed):
+    return standardised(KNNImputer(), holed)
+
+
+def iterative(holed, estimator=None, **options):
+    with warnings.catch_warnings(action="ignore"):  # It often says that it has not converged.
+        return standardised(IterativeImputer(estimator, random_state=0, **options), holed)
+
+
+def forest(holed, jobs=-1):
+    """The MissForest-style peer, on all cores by default."""
+    return iterative(holed, ExtraTreesRegressor(50, n_jobs=jobs, random_state=0), max_iter=5)
+
+
+def warm_up():
+    """Compile every loop, so that no timing includes it. `machine.py` measures the cold start."""
+    values = np.random.default_rng(0).standard_normal((100, 4)).cumsum(axis=0)
+    values[::7, 0] = np.nan
+    for time_series in (False, True):
+        VarietyImputer(time_series=time_series).fit_transform(values)
+
+
+def run_parts(description, *parts):
+    """Run the functions that the command line names, or all of them."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(by_name))
+    names = parser.parse_args().parts or by_name
+    if unknown := set(names) - set(by_name):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    warm_up()
+    for name in names:
+        print(f"## {name}\n")
+        by_name[name]()

@@ -102,7 +102,9 @@ def test_a_large_file_is_streamed(command, monkeypatch, suffix):
     ):
         monkeypatch.setattr(module, name, 4000)
     monkeypatch.delattr(fitting, "fit")
-    getattr(pd.DataFrame(holed, columns=list("abcde")), f"to_{suffix}")(f"big.{suffix}", index=suffix == "csv")
+    getattr(pd.DataFrame(holed, columns=list("abcde")), f"to_{suffix}")(
+        f"big.{suffix}", index=suffix == "csv"
+    )
     assert command("fill", f"big.{suffix}", "-o", f"out.{suffix}", "--effort", "low").status == 0
     assert rmse(getattr(pd, f"read_{suffix}")(f"out.{suffix}").to_numpy()[:, -5:], truth, holed) < 0.45
 

@@ -35,7 +35,9 @@ class TextFile:
     _notes: dict[str, str] = field(default_factory=dict)
 
     def read(self, options: ReadOptions, progress: Progress | None = None) -> Source:
-        if options.time_series and (lines := [record.line for record in filter(self._is_sample, self._records())]):
+        if options.time_series and (
+            lines := [record.line for record in filter(self._is_sample, self._records())]
+        ):
             self._frames = range(lines[0], lines[-1])
         grid = scan_grid(self._samples(progress), self.columns, self.mark, options, unquote, "line")
         return Source(

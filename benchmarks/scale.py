@@ -1,0 +1,106 @@
+"""Many rows: in memory, streamed by the command, and on a local Dask cluster."""
+
+import logging
+import os
+import signal
+import tempfile
+import threading
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import cases
+from benchmarks.measure import knn, print_table, run_parts, run_python, timed, warm_up
+from varifill import VarietyImputer
+
+PARTITION = 50_000
+
+
+def problem(rows):
+    """Ten noisy 3-D subspaces of 20 columns, sorted by subspace, with 30% hidden.
+
+    The subspaces are the same at every size, so that errors can be compared.
+    """
+    rng = np.random.default_rng(0)
+    bases = [np.linalg.qr(rng.standard_normal((20, 3)))[0] for _ in range(10)]
+    truth = np.vstack([rng.standard_normal((rows // 10, 3)) @ basis.T for basis in bases])
+    truth += 0.05 * rng.standard_normal(truth.shape)
+    return truth, cases.hide_cells(truth, 0.3)
+
+
+def fill_here(rows):
+    """Print the error and the seconds; run in a process of its own, for its peak memory."""
+    warm_up()
+    truth, holed = problem(rows)
+    filled, seconds = timed(VarietyImputer().fit_transform, holed)
+    print(cases.rmse(filled, truth, holed), seconds)
+
+
+def memory():
+    def rows():
+        for count in (100_000, 1_000_000):
+            output, _, peak = run_python("-c", f"from benchmarks.scale import *; fill_here({count})")
+            error, seconds = map(float, output.split())
+            yield ["varifill", f"{count:,}", f"{error:.4f}", f"{seconds:.1f}", f"{peak:.0f}"]
+        some = np.random.default_rng(0).permutation(1_000_000)[:30_000]
+        truth, holed = (part[some] for part in problem(1_000_000))
+        filled, seconds = timed(knn, holed)
+        yield ["KNN", "30,000", f"{cases.rmse(filled, truth, holed):.4f}", f"{seconds:.1f}", ""]
+
+    print_table(["method", "rows", "rmse", "s", "peak, MB"], rows())
+
+
+def command():
+    import pandas as pd
+
+    def row(suffix, count):
+        with tempfile.TemporaryDirectory() as folder:
+            source, target = Path(folder, f"in.{suffix}"), Path(folder, f"out.{suffix}")
+            frame = pd.DataFrame(problem(count)[1].round(4)).add_prefix("x")
+            getattr(frame, f"to_{suffix}")(source, index=False)
+            _, seconds, peak = run_python("-m", "varifill", "fill", source, "-o", target)
+            return [
+                suffix,
+                f"{count:,}",
+                f"{source.stat().st_size / 1e6:.0f}",
+                f"{seconds:.0f}",
+                f"{peak:.0f}",
+            ]
+
+    rows = (row(suffix, count) for suffix in ("csv", "parquet") for count in (200_000, 2_000_000))
+    print_table(["format", "rows", "file, MB", "s", "peak, MB"], rows)
+
+
+def cluster():
+    """Workers read partitions from disk and write their fills there. They have compiled beforehand."""
+    import dask.array as da
+    from distributed import Client, LocalCluster
+
+    truth, holed = problem(1_000_000)
+    filled, seconds = timed(VarietyImputer().fit_transform, holed)
+    reference = cases.rmse(filled, truth, holed)
+
+    def fill(folder):
+        da.to_npy_stack(folder / "out", VarietyImputer().fit_transform(da.from_npy_stack(folder / "in")))
+
+    def row(folder, workers, kill_after=None):
+        options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        local = LocalCluster(n_workers=workers, silence_logs=logging.CRITICAL, **options)
+        with local, Client(local) as client:
+            client.run(warm_up)
+            if kill_after:
+                threading.Timer(
+                    kill_after, os.kill, [min(client.run(os.getpid).values()), signal.SIGKILL]
+                ).start()
+            took = timed(fill, folder)[1]
+        error = cases.rmse(da.from_npy_stack(folder / "out").compute(), truth, holed)
+        return [f"{workers}{', one killed' * bool(kill_after)}", f"{error / reference:.3f}", f"{took:.1f}"]
+
+    with tempfile.TemporaryDirectory() as name:
+        da.to_npy_stack(Path(name, "in"), da.from_array(holed, (PARTITION, -1)))
+        rows = (row(Path(name), *each) for each in ((1,), (2,), (2, seconds / 2)))
+        print_table(["workers", "rmse over in memory", "s"], rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, memory, command, cluster)
