@@ -20,10 +20,13 @@ from varifill.solvers.units import Units, balanced
 from varifill.solvers.variety import Variety
 
 MOST_ROWS = 2000
-SUSPICION = 0.2
+SUSPICION = 0.35
 """A variety is sought across gaps only if the median held-out error, in standard deviations, is below."""
 PROBE_STEPS = 20
-MOST_PROBE_WORK = 3e9
+PROBE_WORK = 1e8
+"""The multiplications that a step of a probe may take, times that error: more if the fill is nearly exact."""
+CHEAP_WORK = 3e7
+SOLVE_STEPS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,18 +122,20 @@ class Search:
         statistical = error(guess) if hidden.sum() >= 10 and not asked else None
 
         def promises(form: tuple[int, float]) -> bool:
-            """On exact data, a few steps of the solver already beat the statistical fill."""
+            """On exact data, a few steps match the statistical fill. A costly solve needs a clear lead."""
             degree, coef0 = form
             sizes = len(values), lifted_dimension(len(self.columns), degree)
-            if not asked and max(sizes) * min(sizes) ** 2 > MOST_PROBE_WORK * self.settings.work:
+            work = max(sizes) * min(sizes) ** 2 / self.settings.work
+            doubt = 0.03 if statistical is None else max(statistical, 0.003)
+            if not asked and work * doubt > PROBE_WORK:
                 return False
-            if statistical is None or statistical > SUSPICION / (1 if degree <= 2 else 6):
+            if statistical is None or statistical > SUSPICION / (1 if degree <= 2 else 10):
                 return statistical is None
             units, stage = balanced(values, coef0), Stage(Polynomial(degree), 0.0)
             probe, lengths = pose(np.where(hidden, np.nan, values), units, stage.kernel, guess)
             gamma = stage.mean_eigenvalue(probe.start) * np.clip(statistical**2, 1e-7, 1e-2)
             rows = stage.run(probe.start, probe.gaps, gamma, PROBE_STEPS, np.random.default_rng(0))[0]
-            return error(units.backward(rows, lengths)) < 0.9 * statistical + 1e-3
+            return error(units.backward(rows, lengths)) < (1.05 if work < CHEAP_WORK else 0.3) * statistical
 
         for degree in degrees:
             forms = [(degree, 0.0), (degree, 1.0)][degree != 2 :]
@@ -139,5 +144,7 @@ class Search:
                 problem = pose(values, units, Polynomial(degree), guess)[0]
                 eigenvalue = Stage(problem.kernel, 0.0).mean_eigenvalue(problem.start)
                 gamma = eigenvalue * float(np.clip(5 * (statistical or 1.0), 0.03, 1.0))
-                if found := continuation.solve(problem, Options(gamma=gamma, seed=self.settings.seed)).found:
+                steps = round(SOLVE_STEPS * max(self.settings.work, 1))
+                options = Options(gamma=gamma, max_iter=None if asked else steps, seed=self.settings.seed)
+                if found := continuation.solve(problem, options).found:
                     yield Exact(self.columns, units, found.variety)
