@@ -55,15 +55,20 @@ class Comparison:
         return np.sqrt((scored**2).mean(axis=1)) if scored.size else np.full(len(self.methods), np.nan)
 
     @property
+    def _margin(self) -> Floats:
+        """The ratio of errors that counts as clear: on few cells, chance alone moves it by more."""
+        return np.clip(1 - 1 / np.sqrt(np.maximum(self.hidden, 1)), 0.6, _MARGIN)
+
+    @property
     def unpredictable(self) -> Bools:
         """The columns in which no method is clearly better than the mean."""
-        return np.asarray(self.relative.min(axis=0) > _MARGIN)
+        return np.asarray(self.relative.min(axis=0) > self._margin)
 
     @property
     def winners(self) -> Ints:
         """For each column, the method that clearly beats varifill, or else 0."""
         relative = np.nan_to_num(self.relative)
-        clear = relative.min(axis=0) < np.minimum(_MARGIN * relative[0], relative[0] - 1e-6)
+        clear = relative.min(axis=0) < np.minimum(self._margin * relative[0], relative[0] - 1e-6)
         return np.where(clear & ~self.unpredictable, relative.argmin(axis=0), 0)
 
 
