@@ -71,11 +71,6 @@ def c3d(path):
     trial.add_parameter("ANALOG", "OFFSET", [0])
     trial.add_event([0, 0.25], label="Strike")
     trial.write(str(path))
-    data = bytearray(path.read_bytes())
-    at = data.index(b"OFFSET") + 8
-    if data[at] == 4:  # ezc3d stores the offset as a float; the format asks for a 16-bit integer.
-        data[at] = 2
-    path.write_bytes(data)
 
 
 def trc(path):
