@@ -19,10 +19,10 @@ PROBLEMS = [
 ]
 
 
-def scores(fill, shape, kept):
+def scores(fill, shape, kept, seeds=SEEDS):
     """The mean share of rows recovered to 1e-5, and the mean seconds."""
     found = []
-    for seed in SEEDS:
+    for seed in seeds:
         truth = cases.subspaces(*shape, seed)
         filled, seconds = timed(fill, cases.keep_per_row(truth, kept, seed))
         found.append((cases.recovered(filled, truth), seconds))
@@ -34,12 +34,14 @@ def solver(**options):
 
 
 def subspaces():
+    """Algorithm 1 takes minutes, so it runs on the first seed alone."""
+
     def row(shape, kept, steps):
         share, seconds = scores(solver(), shape, kept)
         cells = [f"{shape}, {kept} kept", f"{share:.2%}", f"{seconds:.2f}"]
         if steps == 0:
             return [*cells, "", "", ""]
-        theirs, slow = scores(solver(solver="irls", max_iter=steps), shape, kept)
+        theirs, slow = scores(solver(solver="irls", max_iter=steps), shape, kept, SEEDS[:1])
         return [
             *cells,
             f"{steps} steps" if steps else f"{theirs:.1%}",

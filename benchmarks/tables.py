@@ -50,7 +50,7 @@ def speed():
     def row(name):
         holed = cases.hide_cells(cases.table(name), 0.3)
         seconds, slow = timed(VarietyImputer().fit_transform, holed)[1], timed(forest, holed)[1]
-        if slow < 20:
+        if slow < 8:
             slow = min(slow, timed(forest, holed, 1)[1])
         ratios[name] = slow / seconds
         return [

@@ -1,0 +1,58 @@
+"""The hot loops beside the machine's matrix-multiply rate, the gain from all cores, and the cold start."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import print_table, run_parts, run_python, timed
+from benchmarks.scale import problem
+from varifill import VarietyImputer
+from varifill._threads import serial
+from varifill.algebra.kernels import Polynomial
+from varifill.models.gaussians import Beam, expect
+from varifill.models.tree import Growth, Shrinkage
+from varifill.solvers.objective import objective
+
+
+def least(work):
+    return min(timed(work)[1] for _ in range(3))
+
+
+def loops():
+    """On one core. Operations are counted from each loop's leading terms."""
+    rng, rows = np.random.default_rng(0), problem(20_000)[1]
+    square, X = rng.standard_normal((1500, 1500)), rng.standard_normal((4000, 30)) / 30**0.5
+    level = Growth.root(rows, Shrinkage(1.0, np.full(20, 1e-5)), 2).deepened(rows, 2, rng).tree.levels[1]
+    works = {
+        "matrix product": (lambda: square @ square, 2 * 1500**3),
+        "solver's gradient": (lambda: objective(X, Polynomial(2), 1.0, 0), 3 * 4000 * 465**2 + 2 * 465**3),
+        "mixture's E step": (
+            lambda: expect(level, rows, Beam.at_root(len(rows)), level.no_statistics()),
+            len(rows) * 4 * (14**2 + 2 * 14 * 6 + 6**3 + 20**2),
+        ),
+    }
+    with serial():
+        rates = {name: count / least(work) / 1e9 for name, (work, count) in works.items()}
+    shares = ([name, f"{rate:.1f}", f"{rate / rates['matrix product']:.0%}"] for name, rate in rates.items())
+    print_table(["loop", "GFlop/s", "share"], shares)
+
+
+def cores():
+    holed = problem(10_000)[1]
+    with serial():
+        alone = timed(VarietyImputer().fit_transform, holed)[1]
+    print(f"All cores over one, 10,000 x 20: {alone / timed(VarietyImputer().fit_transform, holed)[1]:.2f}\n")
+
+
+def start():
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+        run_python("-m", "varifill", "example", "-o", source)
+        seconds = run_python("-m", "varifill", "fill", source, "-o", target)[1]
+    peer = run_python("-c", "import sklearn.impute")[1]
+    print(f"500-row CSV: {seconds:.2f} s, {seconds / peer:.2f} of the time to import sklearn.impute\n")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, loops, cores, start)
