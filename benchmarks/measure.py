@@ -53,6 +53,12 @@ def best_peer(case):
     return min(((name, found["rmse"]) for name, found in PEERS[case].items()), key=lambda pair: pair[1])
 
 
+def coverage(imputer, truth, holed):
+    """The share of the hidden cells, in columns that vary, that the 90% intervals hold."""
+    low, high = imputer.intervals(holed, 0.9)
+    return ((low <= truth) & (truth <= high))[np.isnan(holed) & (truth.std(axis=0) > 1e-6)].mean()
+
+
 def geometric_mean(values):
     return float(np.exp(np.mean(np.log(values))))
 

@@ -1,9 +1,7 @@
 """Joint angles in time-series mode: error beside the best stored peer, and time beside KNN."""
 
-import numpy as np
-
 from benchmarks import cases
-from benchmarks.measure import best_peer, geometric_mean, knn, print_table, run_parts, timed
+from benchmarks.measure import best_peer, coverage, geometric_mean, knn, print_table, run_parts, timed
 from varifill import VarietyImputer
 
 
@@ -16,8 +14,7 @@ def measure(kind, hide):
         filled, seconds = timed(imputer.fit_transform, holed)
         error, (peer, theirs) = cases.rmse(filled, truth, holed), best_peer(f"{name}/{kind}")
         ratios.append(error / theirs)
-        low, high = imputer.intervals(holed, 0.9)
-        covered = ((low <= truth) & (truth <= high))[np.isnan(holed) & (truth.std(axis=0) > 1e-6)].mean()
+        covered = coverage(imputer, truth, holed)
         share = seconds / timed(knn, holed)[1]
         return [
             name,

@@ -6,6 +6,7 @@ from benchmarks import cases
 from benchmarks.measure import (
     PEERS,
     best_peer,
+    coverage,
     forest,
     geometric_mean,
     iterative,
@@ -29,8 +30,7 @@ def accuracy():
         holed = cases.hide_cells(truth, 0.3)
         imputer = VarietyImputer().fit(holed)
         error, (peer, theirs) = cases.rmse(imputer.transform(holed), truth, holed), best_peer(name)
-        low, high = imputer.intervals(holed, 0.9)
-        covered = ((low <= truth) & (truth <= high))[np.isnan(holed) & (truth.std(axis=0) > 1e-6)].mean()
+        covered = coverage(imputer, truth, holed)
         ratios[name] = error / theirs
         others = (
             f"{error / PEERS[name][other]['rmse']:.2f}" if other in PEERS[name] else ""
