@@ -47,3 +47,17 @@ def test_empty_rows_and_too_many_clusters():
     assert set(SubspaceClustering(2).fit_predict(tracks)) == {0, 1}
     with pytest.raises(ValueError, match="Cannot make 99 clusters"):
         SubspaceClustering(99).fit(tracks)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_few_frames_with_many_gaps(seed):
+    tracks, labels = rigid_bodies(6, bodies=3, points=70, seed=seed)
+    holed = hide_cells(tracks, 0.4, group=2)
+    enough = (~np.isnan(holed)).sum(axis=1) >= 6
+    assert clustering_error(SubspaceClustering(3).fit_predict(holed)[enough], labels[enough]) <= 1
+
+
+def test_rows_with_gaps_beyond_the_sample_are_assigned():
+    rows, labels = algebra.union_of_subspaces(8, 2, 2, 1200, affine=True)
+    rows += 0.01 * np.random.default_rng(0).standard_normal(rows.shape)
+    assert clustering_error(SubspaceClustering(2).fit_predict(keep_per_row(rows, 6)), labels) < 1

@@ -6,6 +6,7 @@ import numpy as np
 
 from varifill._types import Floats, Ints
 from varifill.algebra.monomials import lifted_dimension
+from varifill.clustering.mixture import Rows, Search
 from varifill.clustering.proposals import proposals
 from varifill.clustering.scoring import Judge, Verdict
 from varifill.solvers.completion import complete
@@ -33,13 +34,31 @@ def default_labels(X: Floats, k: int | None, most: int, seed: int) -> Ints:
             if found.status is Status.CONVERGED:
                 return other
             if own.overlap < verdict.overlap:
-                labels, verdict = other, own
-    return labels
+                labels, verdict, filled = other, own, found.filled
+    return _over_gaps(X, filled, labels, seed) if labels.any() else labels
+
+
+def _over_gaps(X: Floats, filled: Floats, labels: Ints, seed: int) -> Ints:
+    """Better `labels`, if they can be afforded, from a model that needs no fill."""
+    rng, k = np.random.default_rng(seed), int(labels.max()) + 1
+    sample = np.sort(rng.permutation(len(X))[:MOST_ROWS])
+    search = Search(X[sample], filled[sample], k)
+    if not search.affordable:
+        return labels
+    best = search.best(_distinct([labels[sample], *proposals(filled[sample], k, rng)]), rng)
+    if best is None:
+        return labels
+    blocks = np.array_split(X, -(-len(X) // MOST_ROWS))
+    return np.concatenate([best.stepped(Rows(block)).labels for block in blocks])
+
+
+def _distinct(candidates: Iterable[Ints]) -> list[Ints]:
+    return list({first_come(each).tobytes(): each for each in candidates}.values())
 
 
 def _best(judge: Judge, candidates: Iterable[Ints]) -> tuple[Verdict, Ints]:
     """If even the best is unclear, every candidate is first improved row by row."""
-    distinct = list({first_come(each).tobytes(): each for each in candidates}.values())
+    distinct = _distinct(candidates)
     judged = [(judge.verdict(each), each) for each in distinct]
     if max(judged, key=lambda pair: pair[0].score)[0].overlap > CLEAR:
         judged += [(judge.verdict(each), each) for each in map(judge.improved, distinct)]
@@ -77,16 +96,15 @@ def _linear_fill(X: Floats) -> Floats:
     """EM for one Gaussian, which keeps the weak directions that tell similar motions apart."""
     if X.shape[1] > WIDEST_COVARIANCE:
         return complete(X, degree=1).filled
-    gaps, identity = np.isnan(X), np.eye(X.shape[1])
-    patterns, kinds, counts = np.unique(gaps, axis=0, return_inverse=True, return_counts=True)
-    pairs = patterns[:, :, None] & patterns[:, None, :]
+    rows, identity = Rows(X), np.eye(X.shape[1])
+    gaps, counts = rows.gaps, np.bincount(rows.kinds)
     filled, spread = np.where(gaps, np.nanmean(X, axis=0), X), 0.0 * identity
     floor = (1e-7 * filled.var(axis=0).mean() + 1e-30) * identity
     for _ in range(25):
         centre = filled.mean(axis=0)
         precision = np.linalg.inv(((filled - centre).T @ (filled - centre) + spread) / len(X) + floor)
-        covariances = np.linalg.inv(np.where(pairs, precision, identity)) * pairs
+        covariances = rows.conditionals(precision[None])[0][0]
         pulls = np.where(gaps, 0.0, X - centre) @ precision
-        filled = np.where(gaps, centre - (covariances[kinds.ravel()] @ pulls[:, :, None])[:, :, 0], X)
+        filled = np.where(gaps, centre - (covariances[rows.kinds] @ pulls[:, :, None])[:, :, 0], X)
         spread = 0.5 * np.tensordot(counts, covariances, 1)  # Halved, so that weak directions settle sooner.
     return filled

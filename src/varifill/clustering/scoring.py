@@ -22,26 +22,35 @@ class Verdict:
     overlap: float
 
 
+def nearest_rows(X: Floats) -> Ints:
+    count = min(NEIGHBOURS, len(X) - 1)
+    return np.argpartition(squared_distances(X, X), count, axis=1)[:, : count + 1]
+
+
+def separation(likelihoods: Floats, labels: Ints, near: Ints) -> tuple[float, float]:
+    """The overlap, and the share of a typical group's `near` rows that are in other groups."""
+    members = labels[:, None] == np.arange(likelihoods.shape[1])
+    margins = likelihoods[members] - np.where(members, -np.inf, likelihoods).max(axis=1)
+    each = np.array([0.5 - 0.5 * np.tanh(margins / 8), (labels[near] != labels[:, None]).mean(axis=1)])
+    overlap, cut = (each @ members / members.sum(axis=0)).mean(axis=1)
+    return float(overlap), float(cut)
+
+
 class Judge:
     def __init__(self, X: Floats, k: int) -> None:
         self._centre, self._k = X.mean(axis=0), k
         _, values, axes = np.linalg.svd(X - self._centre, full_matrices=False)
         self._axes = axes[: visible_rank(values, min(4 * k + 4, len(values)))].T
         self._rows = rows = (X - self._centre) @ self._axes
-        count = min(NEIGHBOURS, len(X) - 1)
-        self._near = np.argpartition(squared_distances(rows, rows), count, axis=1)[:, : count + 1]
+        self._near = nearest_rows(rows)
 
     def verdict(self, labels: Ints) -> Verdict:
-        sizes = np.bincount(labels, minlength=self._k)
-        if sizes.min() < 4:
+        if np.bincount(labels, minlength=self._k).min() < 4:
             return Verdict(-np.inf, 1.0)
-        members = labels[:, None] == np.arange(self._k)
         detailed, plain = self._likelihoods(self._rows, labels)
-        margins = detailed[members] - np.where(members, -np.inf, detailed).max(axis=1)
-        overlap = np.mean((0.5 - 0.5 * np.tanh(margins / 8)) @ members / sizes)
-        cut = np.mean((labels[self._near] != labels[:, None]).mean(axis=1) @ members / sizes)
-        score = 0.6 * plain[members].mean() - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)
-        return Verdict(float(score), float(overlap))
+        overlap, cut = separation(detailed, labels, self._near)
+        fit = plain[np.arange(len(labels)), labels].mean()
+        return Verdict(float(0.6 * fit - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)), overlap)
 
     def improved(self, labels: Ints) -> Ints:
         """Move each row to its likeliest group, until none moves."""
