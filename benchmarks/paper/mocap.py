@@ -13,8 +13,8 @@ def main(arguments=None):
     if flags.quick:
         truth, rates = algebra.union_of_surfaces(8, [1, 1], 30)[0], [0.2]
     else:
-        truth = cases.motion(cases.MOTIONS[0])[:: 1 if flags.full else 34]
-        rates = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8] if flags.full else [0.2, 0.4, 0.6]
+        truth = cases.motion(cases.MOTIONS[0])[:: 1 if flags.full else 17]
+        rates = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8] if flags.full else [0.1, 0.3, 0.5, 0.7]
     results, figure, found = Results(flags.results, "mocap"), Figure((6, 4), layout="constrained"), {}
 
     def error(method, rate):

@@ -16,14 +16,14 @@ def grids(flags):
     if flags.quick:
         yield "subspaces", 0, {2: lambda seed: cases.subspaces(6, 1, 2, 20, seed)}, [2, 5], 1
         return
-    counts = range(1, 13) if flags.full else (1, 2, 3)
+    counts = range(1, 13) if flags.full else (1, 2, 4, 6)
     unions = {k: lambda seed, k=k: cases.subspaces(15, 3, k, 100, seed) for k in counts}
-    yield "subspaces", 0, unions, range(3, 15) if flags.full else (5, 8, 11), 10 if flags.full else 1
+    yield "subspaces", 0, unions, range(3, 15) if flags.full else range(4, 13, 2), 10 if flags.full else 1
     surfaces = {
         "+".join(map(str, d)): lambda seed, d=d: algebra.union_of_surfaces(20, d, 300 // len(d), seed=seed)[0]
-        for d in (PIECES if flags.full else PIECES[2:3])
+        for d in (PIECES if flags.full else PIECES[::2])
     }
-    yield "surfaces", 1, surfaces, range(3, 20) if flags.full else (6, 10, 14), 10 if flags.full else 1
+    yield "surfaces", 1, surfaces, range(3, 20) if flags.full else range(4, 17, 3), 10 if flags.full else 1
 
 
 def predicted(truth, degree, coef0):

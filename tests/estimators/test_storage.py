@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.cases import hide_runs, keep_per_row, subspaces
+from benchmarks.cases import hide_cells, hide_runs, keep_per_row, subspaces
 from benchmarks.markers import occlude
 from tests.samples import rigid_body, surface, waves
-from varifill import VarietyImputer
+from varifill import VarietyImputer, algebra
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+NEAR = algebra.union_of_surfaces(8, [2], 150)[0] + np.random.default_rng(0).normal(0, 0.002, (150, 8))
 CASES = {
     "table": (
         np.exp(2 * surface(80, 4)[1]),
         {"kernel": "gaussian", "effort": "low", "bounds": {0: (0, None)}},
     ),
     "exact": (keep_per_row(subspaces(5, 1, 2, 30, 0), 4), {"effort": "low", "components": 4}),
+    "near": (hide_cells(NEAR, 0.2), {"effort": "low", "components": 4}),
     "wide": (surface(15, 50)[1], {}),
     "series": (hide_runs(waves(150, 3), length=15), {"time_series": True, "add_indicator": True}),
     "points": (occlude(rigid_body(60, 4), 6, 3), {"time_series": True}),
@@ -33,6 +35,7 @@ def test_a_loaded_model_fills_identically(name, tmp_path):
     np.testing.assert_array_equal(loaded.transform(holed), imputer.transform(holed))
     np.testing.assert_array_equal(loaded.intervals(holed), imputer.intervals(holed))
     assert loaded.choice_ == imputer.choice_
+    assert loaded.choice_.near_degree or name != "near"
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -37,6 +37,7 @@ _PARTS = {
     "Local": "models.local",
     "Model": "models.model",
     "Settings": "models.settings",
+    "Soft": "models.soft",
     "TableModel": "models.table",
     "Shrinkage": "models.tree",
     "Tree": "models.tree",
@@ -46,6 +47,7 @@ _PARTS = {
     "SeriesModel": "models.series.model",
     "Predictors": "models.series.predictors",
     "Units": "solvers.units",
+    "Valley": "solvers.valley",
     "Variety": "solvers.variety",
 }
 

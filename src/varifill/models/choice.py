@@ -18,6 +18,7 @@ class Choice:
     components : the size of the largest mixture in use.
     exact_share : the share of held-out cells that the variety pinned down.
     weights : each predictor's weight in the other fills, averaged over the columns.
+    near_degree : of a variety that the rows lie near, if one sharpens those fills.
     """
 
     kernel: str = "none"
@@ -27,9 +28,12 @@ class Choice:
     components: int | None = None
     exact_share: float = 0.0
     weights: dict[str, float] = field(default_factory=dict)
+    near_degree: int | None = None
 
     @classmethod
-    def of(cls, ensemble: Ensemble, exact: Exact | None, exact_share: float) -> "Choice":
+    def of(
+        cls, ensemble: Ensemble, exact: Exact | None, exact_share: float, near_degree: int | None
+    ) -> "Choice":
         shares = ensemble.weights.mean(axis=1)
         sizes = [size for grove in ensemble.groves for size in grove.sizes]
         weights: dict[str, float] = {}
@@ -44,7 +48,7 @@ class Choice:
             kernel, width = "gaussian", squared**0.5
         degree = exact.variety.degree if exact else None
         kernel = "polynomial" if exact else kernel
-        return cls(kernel, degree, width, smoothing, max(sizes), float(exact_share), weights)
+        return cls(kernel, degree, width, smoothing, max(sizes), float(exact_share), weights, near_degree)
 
     @property
     def exact(self) -> bool:
@@ -57,4 +61,6 @@ class Choice:
             return (
                 f"an exact variety of degree {self.degree} for {self.exact_share:.0%} of gaps; else {blend}."
             )
+        if self.near_degree:
+            return f"{blend}; sharpened by a nearby variety of degree {self.near_degree}."
         return f"{blend}." if blend else "too few values to test one."

@@ -10,6 +10,7 @@ from varifill._threads import parallel_map
 from varifill._types import Bools, Floats, Ints
 from varifill.algebra.kernels import Polynomial
 from varifill.algebra.monomials import lifted_dimension, monomials
+from varifill.models.probe import Probe
 from varifill.models.settings import Settings
 from varifill.solvers import continuation
 from varifill.solvers.completion import pose
@@ -19,13 +20,10 @@ from varifill.solvers.stage import Stage
 from varifill.solvers.units import Units, balanced
 from varifill.solvers.variety import Variety
 
-MOST_ROWS = 2000
-SUSPICION = 0.35
-"""A variety is sought across gaps only if the median held-out error, in standard deviations, is below."""
-PROBE_STEPS = 20
-PROBE_WORK = 1e8
-"""The multiplications that a step of a probe may take, times that error: more if the fill is nearly exact."""
+BLIND_WORK = 3e9
+"""The multiplications that a step may take where too few cells are hidden to try it first."""
 CHEAP_WORK = 3e7
+POOR_START = 0.07
 SOLVE_STEPS = 600
 
 
@@ -60,6 +58,11 @@ class Search:
     guess: Floats
     columns: Ints
     settings: Settings
+    probe: Probe
+
+    @property
+    def _asked(self) -> bool:
+        return self.settings.kernel == "polynomial" or bool(self.settings.degree)
 
     def run(self) -> Exact | None:
         """The variety that fills most hidden cells, if it gets them right."""
@@ -84,10 +87,9 @@ class Search:
 
     def _candidates(self) -> Iterator[Exact]:
         own = self.values[:, self.columns]
-        complete = own[~np.isnan(own).any(axis=1)][:MOST_ROWS]
-        degrees = [self.settings.degree] if self.settings.degree else [1, 2, 3, 4][: 3 + (own.shape[1] <= 3)]
+        complete = own[~np.isnan(own).any(axis=1)]
         unsettled = []
-        for degree in degrees:
+        for degree in self.probe.degrees:
             size = lifted_dimension(own.shape[1], degree)
             if size > 500 * self.settings.work**0.5 or len(complete) < size + 5:
                 unsettled.append(degree)
@@ -109,42 +111,28 @@ class Search:
             return Exact(columns, units, variety)
         return self._through(complete[:, involved], columns[involved], degree) if involved.sum() > 1 else None
 
+    def _promises(self, form: tuple[int, float]) -> bool:
+        """On exact data, a few steps match the statistical fill. A costly solve needs a clear lead."""
+        work, error = self.probe.work(form[0]), self.probe.error
+        if self._asked or error is None:
+            return self._asked or work < BLIND_WORK
+        trial = self.probe.trial(*form)
+        if trial is None or trial.median > 1.05 or work > CHEAP_WORK:
+            return trial is not None and trial.median < 0.3
+        # An error that levels off is noise, unless the probe began so far off that it may be stuck.
+        before, last = (each.median for each in self.probe.ladder(*form)[-2:])
+        return last < max(0.75 * before, 0.95 if error > POOR_START else 0.1)
+
     def _across_gaps(self, degrees: list[int]) -> Iterator[Exact]:
-        order = np.argsort(np.isnan(self.values[:, self.columns]).sum(axis=1), kind="stable")
-        block = np.ix_(np.sort(order[:MOST_ROWS]), self.columns)
-        values, hidden, guess = self.values[block], self.hidden[block], self.guess[block]
-        spread = balanced(values, 1.0).scale / np.sqrt(len(self.columns))
-        asked = self.settings.kernel == "polynomial" or bool(self.settings.degree)
-
-        def error(fill: Floats) -> float:
-            return float(np.median((np.abs(fill - values) / spread)[hidden]))
-
-        statistical = error(guess) if hidden.sum() >= 10 and not asked else None
-
-        def promises(form: tuple[int, float]) -> bool:
-            """On exact data, a few steps match the statistical fill. A costly solve needs a clear lead."""
-            degree, coef0 = form
-            sizes = len(values), lifted_dimension(len(self.columns), degree)
-            work = max(sizes) * min(sizes) ** 2 / self.settings.work
-            doubt = 0.03 if statistical is None else max(statistical, 0.003)
-            if not asked and work * doubt > PROBE_WORK:
-                return False
-            if statistical is None or statistical > SUSPICION / (1 if degree <= 2 else 10):
-                return statistical is None
-            units, stage = balanced(values, coef0), Stage(Polynomial(degree), 0.0)
-            probe, lengths = pose(np.where(hidden, np.nan, values), units, stage.kernel, guess)
-            gamma = stage.mean_eigenvalue(probe.start) * np.clip(statistical**2, 1e-7, 1e-2)
-            rows = stage.run(probe.start, probe.gaps, gamma, PROBE_STEPS, np.random.default_rng(0))[0]
-            return error(units.backward(rows, lengths)) < (1.05 if work < CHEAP_WORK else 0.3) * statistical
-
+        values, error = self.probe.values, None if self._asked else self.probe.error
         for degree in degrees:
             forms = [(degree, 0.0), (degree, 1.0)][degree != 2 :]
-            for _, coef0 in compress(forms, parallel_map(promises, forms)):
+            for _, coef0 in compress(forms, parallel_map(self._promises, forms)):
                 units = balanced(values, coef0)
-                problem = pose(values, units, Polynomial(degree), guess)[0]
+                problem = pose(values, units, Polynomial(degree), self.probe.guess)[0]
                 eigenvalue = Stage(problem.kernel, 0.0).mean_eigenvalue(problem.start)
-                gamma = eigenvalue * float(np.clip(5 * (statistical or 1.0), 0.03, 1.0))
-                steps = round(SOLVE_STEPS * max(self.settings.work, 1))
-                options = Options(gamma=gamma, max_iter=None if asked else steps, seed=self.settings.seed)
+                gamma = eigenvalue * float(np.clip(5 * (error or 1.0), 0.03, 1.0))
+                steps = None if self._asked else round(SOLVE_STEPS * max(self.settings.work, 1))
+                options = Options(gamma=gamma, max_iter=steps, seed=self.settings.seed)
                 if found := continuation.solve(problem, options).found:
                     yield Exact(self.columns, units, found.variety)

@@ -7,7 +7,7 @@ import numpy as np
 
 from varifill._threads import parallel_map
 from varifill._types import Bools, Floats, Ints, Progress
-from varifill.models import ensemble
+from varifill.models import ensemble, soft
 from varifill.models.blend import HeldOut
 from varifill.models.calibration import Calibration, expected_errors
 from varifill.models.choice import Choice
@@ -16,10 +16,14 @@ from varifill.models.ensemble import Ensemble, chunks
 from varifill.models.exact import Exact, Search
 from varifill.models.holdout import hide_like_gaps
 from varifill.models.partitions import Converted, Partitions
+from varifill.models.probe import Probe
 from varifill.models.settings import Settings
+from varifill.models.soft import Soft
 
 HELD_SHARE = 0.1
 MOST_HELD = 10_000
+SOFT_GAINS = {True: 0.07, False: 0.25}
+"""The error that a nearby variety must remove: more in a table too large to fit on whole, as it is slow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,7 @@ class TableModel:
     calibration: Calibration
     exact: Exact | None
     exact_scale: Floats
+    soft: Soft | None = None
 
     def predict(self, values: Floats, times: Floats | None = None) -> tuple[Floats, Floats]:
         """A fill for each gap, and the scale of its error. Other cells are arbitrary."""
@@ -54,6 +59,8 @@ class TableModel:
     def _chunk(self, values: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
         rows = self.columns.encode(values)
         means, spreads = self.ensemble.predict(rows) if self.ensemble else (rows, rows)
+        if self.soft:
+            means, spreads = self.soft.refine(rows, means, spreads)
         scales = self.calibration.scales(spreads)
         means = np.where(np.isnan(rows), means, rows)
         fills = guess = self.columns.decode(means)
@@ -86,18 +93,22 @@ def fit(
     chosen, means, spreads = ensemble.select(
         holed, columns.numeric, held, settings, data, rng, lambda done: progress(0.7 * done)
     )
-    numbers = columns.numeric[held.columns]
-    calibration = Calibration.of(
-        held.errors(means)[numbers], spreads[cells][numbers], held.columns[numbers], width
-    )
     guess = columns.decode(np.where(np.isnan(holed), means, holed))
     hidden[:, columns.source] &= ~np.isnan(rows)
 
-    exact, exact_scale = None, no_error
+    exact, near, exact_scale, best = None, None, no_error, means
     if settings.kernel in ("auto", "polynomial") and columns.numeric.sum() > 1:
-        cleaned = values.copy()
+        cleaned, numeric = values.copy(), columns.source[columns.numeric]
         cleaned[:, columns.source] = np.where(np.isnan(rows), np.nan, values[:, columns.source])
-        exact = Search(cleaned, hidden, guess, columns.source[columns.numeric], settings).run()
+        probe = Probe.of(cleaned, hidden, guess, numeric, settings)
+        exact = Search(cleaned, hidden, guess, numeric, settings, probe).run()
+        if not exact and (found := soft.fit(probe, columns, holed, means, spreads, held, SOFT_GAINS[whole])):
+            near, best, spreads = found
+            guess = columns.decode(np.where(np.isnan(holed), best, holed))
+    numbers = columns.numeric[held.columns]
+    calibration = Calibration.of(
+        held.errors(best)[numbers], spreads[cells][numbers], held.columns[numbers], width
+    )
     pinned = np.zeros_like(hidden)
     if exact:
         tested = hidden.any(axis=1)
@@ -114,8 +125,9 @@ def fit(
     errors = expected_errors(
         guess, values, hidden, settings.categorical, prior if not exact else prior * np.nan
     )
-    choice = Choice.of(chosen, exact, pinned[hidden].mean() if exact and hidden.any() else float(bool(exact)))
-    return TableModel(columns, chosen, calibration, exact, exact_scale), choice, errors
+    exact_share = pinned[hidden].mean() if exact and hidden.any() else float(bool(exact))
+    choice = Choice.of(chosen, exact, exact_share, near.valley.degree if near else None)
+    return TableModel(columns, chosen, calibration, exact, exact_scale, near), choice, errors
 
 
 def _mean_where(values: Floats, chosen: Bools, otherwise: float | Floats) -> Floats:

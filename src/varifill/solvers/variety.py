@@ -55,6 +55,10 @@ class Variety:
         lifted -= self.basis @ (self.basis.T @ lifted)
         return lifted
 
+    def misfit(self, X: Floats, offset: Floats) -> Floats:
+        """What `descend` minimises, from the rows' offsets."""
+        return np.asarray(np.linalg.norm(offset, axis=0))
+
     def curvature(self, X: Floats, slots: Ints, real: Bools) -> Floats:
         """Each row's Gauss-Newton matrix in its gaps; padding gets the identity."""
         d, below = self.degree, self.lift.below(X).T
@@ -75,7 +79,7 @@ class Variety:
         X = start.copy()
         slots, real = gap_slots(gaps)
         offset = self.offset(X)
-        cost = np.linalg.norm(offset, axis=0)
+        cost = self.misfit(X, offset)
         damping = np.full(len(X), 1e-4)
         active = np.flatnonzero(gaps.any(axis=1))
         for _ in range(steps):
@@ -90,7 +94,7 @@ class Variety:
             step = np.linalg.solve(matrix, gradient[:, :, None])[:, :, 0]
             rows[np.arange(len(rows))[:, None], places] -= step * real[active]
             new_offset = self.offset(rows)
-            ratio = np.linalg.norm(new_offset, axis=0) / np.maximum(cost[active], 1e-300)
+            ratio = self.misfit(rows, new_offset) / np.maximum(cost[active], 1e-300)
             better = ratio < 1
             moved = active[better]
             X[moved], offset[:, moved] = rows[better], new_offset[:, better]
@@ -111,7 +115,7 @@ class Variety:
             np.concatenate([part.pinned for part in parts]),
         )
 
-    def _starts(self, X: Floats, gaps: Bools) -> Floats:
+    def starts(self, X: Floats, gaps: Bools) -> Floats:
         """Rows x starts x columns: the anchors best aligned with each row's observed part, scaled to it."""
         products = np.where(gaps, 0.0, X) @ self.anchors.T
         lengths = np.maximum(~gaps @ (self.anchors**2).T, 1e-12)
@@ -121,7 +125,7 @@ class Variety:
 
     def _place(self, start: Floats, gaps: Bools) -> Placement:
         X, residuals = self.descend(start, gaps)
-        starts = self._starts(X, gaps)
+        starts = self.starts(X, gaps)
         open_rows = gaps.any(axis=1)
         for attempt in range(starts.shape[1]):
             stuck = np.flatnonzero(open_rows & (residuals > self.tolerance))
