@@ -11,7 +11,8 @@ def main(arguments=None):
     rates = [0.1] if flags.quick else [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7] if flags.full else [0.1, 0.3, 0.5]
     figure, found = Figure((10, 3.2), layout="constrained"), {}
     for axes, frames in zip(figure.subplots(1, 3, sharey=True), (None, 6, 3), strict=True):
-        sets = [motions.hopkins(frames, rate, flags.quick)[:: 1 if flags.full else 16] for rate in rates]
+        stride = 1 if flags.full or frames else 10
+        sets = [motions.hopkins(frames, rate, flags.quick)[::stride] for rate in rates]
         for method, name in motions.NAMES.items():
             found[frames, name] = [
                 motions.score(flags.results, method, (frames, rate), sequences)[0].mean()

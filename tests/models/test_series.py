@@ -6,6 +6,7 @@ from benchmarks.cases import hide_cells, hide_runs, rmse
 from benchmarks.markers import distance, occlude, spline
 from tests.samples import rigid_body, same_bits, waves
 from varifill import VarietyImputer
+from varifill.models.series.kriging import Gaps, fit_variogram
 
 TRUTH = waves()
 
@@ -99,3 +100,12 @@ def test_a_marker_that_is_never_seen_stays_missing():
     holed[:, 3:6] = np.nan
     with pytest.warns(UserWarning, match="column 3, 4, 5"):
         assert np.isnan(fill(holed, point_size=3)).sum() == 900
+
+
+def test_a_channel_that_gaps_show_mostly_at_rest_is_not_taken_to_be_still():
+    rng, t = np.random.default_rng(0), np.arange(3600.0)
+    channel = 1e-4 * rng.standard_normal(3600) + (t > 1600) * ((t - 1600) / 50 + 0.3 * np.sin(t / 20))
+    channel[1600:1950] = channel[2100:] = np.nan
+    seen = ~np.isnan(channel)
+    gap = Gaps.of(seen, np.array([1600]), np.array([350]))
+    assert gap.bridge(t, fit_variogram(channel[:, None], t)).variances.max() > 0.02**2

@@ -17,7 +17,7 @@ from varifill.models.triangles import diagonal_places, triangle, unpack
 ROWS_PER_FAMILY = 400
 """Early EM steps use no more rows than this; the last uses all."""
 STRENGTH = 2.0
-"""How many rows a child's prior is worth."""
+"""How many rows a child's prior is worth, or a tenth of the columns if that is more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Shrinkage:
         weights = np.full(covariances.shape[1], 0.485)
         weights[diagonal_places(len(self.floor))] = 0.5
         inherited = covariances[parents // LANES, :, parents % LANES] * weights
-        return Prior(np.ascontiguousarray(inherited), STRENGTH, self.floor)
+        return Prior(np.ascontiguousarray(inherited), max(STRENGTH, len(self.floor) / 10), self.floor)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,11 @@ def _tabulated() -> Floats:
 
 
 def fit_variogram(channel: Floats, times: Floats) -> Floats:
-    """Weights of the shapes that match the mean squared first and second differences at many lags."""
+    """Weights of the shapes that match the mean squared first and second differences at many lags.
+
+    Misfit is relative to the fitted size. Relative to the observed size, a lag that gaps have left with only
+    quiet frames would pull the whole curve down.
+    """
     lags, first, second = [], [], []
     for lag in _LAGS[max(len(channel) // 3, 1) >= _LAGS]:
         stride = max(1, lag // 4)
@@ -51,9 +55,12 @@ def fit_variogram(channel: Floats, times: Floats) -> Floats:
     usable = observed > 0
     weights = np.zeros(design.shape[1])
     if usable.any():
-        design = design[usable] / observed[usable, None]
-        norms = np.linalg.norm(design, axis=0) + 1e-300
-        weights = nnls(design / norms, np.ones(len(design)), maxiter=2000)[0] / norms
+        design, sizes, observed = design[usable], observed[usable], observed[usable]
+        for _ in range(4):
+            scaled = design / sizes[:, None]
+            norms = np.linalg.norm(scaled, axis=0) + 1e-300
+            weights = nnls(scaled / norms, observed / sizes, maxiter=2000)[0] / norms
+            sizes = np.sqrt(sizes * (design @ weights)) + 1e-300
     if not weights.any():
         weights[len(_RANGES)] = 1e-12 if (observed == 0).any() else 1.0  # A random walk: straight lines.
     return weights
