@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer, KNNImputer
+from sklearn.impute import KNNImputer
 
 from varifill import VarietyImputer
+from varifill.estimators.peers import IterativeImputer
 
 PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
 

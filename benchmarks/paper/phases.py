@@ -54,8 +54,10 @@ def main(arguments=None):
             axes.plot(places, needed, "r--o", markersize=3)
             axes.set_xticks(places, map(str, problems))
             axes.set(title=method, xlabel="subspaces" if coef0 == 0 else "dimensions of the pieces")
+            axes.set_facecolor("lightsteelblue")
         row[0].set(ylabel="entries kept per row", yticks=entries)
     figure.colorbar(mesh, ax=panels, label="rows recovered")
+    figure.suptitle("Red: the predicted number of entries. Blue: not measured.", fontsize="medium")
     save(figure, flags, "phases")
     return found
 

@@ -1,11 +1,16 @@
 """The usual ways to fill gaps, which `comparison` measures varifill against."""
 
 import numpy as np
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer, KNNImputer
+from sklearn.impute import KNNImputer
 
 from varifill._types import Floats
 from varifill.models.settings import Settings
+
+try:
+    from sklearn.impute import IterativeImputer
+except ImportError:  # It is experimental before scikit-learn 1.10.
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
 
 _MOST_PREDICTORS = 30
 

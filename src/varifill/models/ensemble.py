@@ -17,6 +17,7 @@ from varifill.models.settings import Settings
 WIDEST_MIXTURE = 200
 MOST_ROUNDS = 4
 CHUNK_CELLS = 40_000
+CHEAP_CELLS = 25_000
 
 
 def chunks(count: int, width: int) -> list[slice]:
@@ -114,6 +115,8 @@ def select(
     # Each round of the kernel improves the neighbours of the next.
     scales = np.array([((settings.width or a**0.5) ** 2, settings.smoothing or b) for a, b in SCALES])
     asked = settings.kernel == "gaussian" or settings.width or settings.smoothing
+    # It mends rare large errors that the held-out cells may not show, so it stays where it costs little.
+    asked = asked or (len(held.truth) >= 100 and rows.size < CHEAP_CELLS * settings.work)
     before = levels[:, 0]
     for _ in range(MOST_ROUNDS):
         trial = ensemble.anchored(rows, means, held.relevance(means), scales)

@@ -36,7 +36,7 @@ class Valley(Variety):
         anchors = rows[weights > 0.5]
         basis = (vectors * np.sqrt(values / (values + gamma)))[:, values > 0.01 * gamma]
         typical = float(np.sqrt(gamma * np.median(heights)))
-        return cls(degree, basis, anchors[:: -(-len(anchors) // ANCHORS)], typical)
+        return cls(degree, basis.copy(), anchors[:: -(-len(anchors) // ANCHORS)].copy(), typical)
 
     def misfit(self, X: Floats, offset: Floats) -> Floats:
         return np.sqrt(np.maximum(np.einsum("fr,fr->r", self.lift(X), offset), 1e-14))
