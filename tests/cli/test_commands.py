@@ -57,3 +57,9 @@ def test_evaluate_says_which_column_cannot_be_predicted(command, save, tmp_path)
 def test_evaluate_compares_a_time_series_with_interpolation(command, save):
     save(hide_runs(waves(400, 4), 0.1, 12))
     assert "interpolation" in command("evaluate", "in.csv", "--time-series").out
+
+
+def test_inspect_says_how_many_entries_a_learnt_variety_needs(command, save):
+    parts = np.random.default_rng(0).uniform(1, 2, (200, 3))
+    save(hide_cells(np.column_stack([parts, parts[:, 0] * parts[:, 1] / parts[:, 2]]), 0.05))
+    assert "a row with 3 entries typically has one exact fill" in command("inspect", "in.csv").out

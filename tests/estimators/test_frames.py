@@ -93,3 +93,28 @@ def test_numbers_can_be_categories():
     frame = pd.DataFrame({"x": np.arange(60.0), "code": np.repeat([10.0, 30.0], 30)})
     frame.loc[[2, 57], "code"] = np.nan
     assert varifill.VarietyImputer(categorical=["code"]).fit_transform(frame)[[2, 57], 1].tolist() == [10, 30]
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_a_category_column_may_be_empty_in_new_rows(kind):
+    imputer = varifill.VarietyImputer().fit(kind({"x": np.arange(40.0), "side": [*"a" * 20, *"b" * 20]}))
+    filled = imputer.fill(kind({"x": [2.0, 38.0], "side": [np.nan, np.nan]}))
+    assert list(map(str, filled["side"])) == ["a", "b"]
+
+
+def test_identifiers_in_words_pass_through():
+    frame = pd.DataFrame({"x": np.arange(30.0), "zip": ["01234", "05678", None] * 10})
+    assert varifill.fill(frame)["zip"].isna().sum() == 10
+
+
+@pytest.mark.parametrize(
+    ("given", "settings", "message"),
+    [
+        (pl.LazyFrame({"x": [1.0, None]}), {}, "collect"),
+        (np.eye(3), {"time_series": True, "times": "date"}, "not text like 'date'"),
+        (np.eye(3), {"integer": [1], "bounds": {1: (0.2, 0.8)}}, "none lies in its bounds"),
+    ],
+)
+def test_mistakes_are_named(given, settings, message):
+    with pytest.raises(ValueError, match=message):
+        varifill.fill(given, **settings)

@@ -93,3 +93,21 @@ def test_dates_identifiers_and_text_pass_through(tmp_path):
     lines = [f"{i},00{i},2024-01-{i + 1:02},remark {i},{'ab'[i % 2]},{i / 4}" for i in range(20)]
     table = read(tmp_path, "\n".join(["id,code,day,note,kind,x", *lines]))
     assert (table.names, table.categories) == (["kind", "x"], {0: ["a", "b"]})
+
+
+@pytest.mark.parametrize(
+    ("gap", "options", "labels", "note"),
+    [
+        ("", {}, ["EU", "NA"], "taken as a category; if it is a gap, add --missing=NA"),
+        ("7", {}, ["EU"], "taken as a gap; if it is a category, add --not-missing=NA"),
+        ("NA", {}, ["EU"], ""),
+        ("NA", {"not_missing": ["NA"]}, ["EU", "NA"], ""),
+        ("", {"missing": ["NA"]}, ["EU"], ""),
+        ("7", {"model_columns": {"x": None, "region": ["EU", "NA"]}}, ["EU", "NA"], ""),
+    ],
+)
+def test_a_gap_word_can_be_a_category(tmp_path, gap, options, labels, note):
+    table = read(tmp_path, "x,region\n" + "1,EU\n2,NA\n" * 5 + f"{gap},EU\n", **options)
+    assert table.categories == {1: labels}
+    assert np.isnan(table.values[:, 1]).sum() == 5 * ("NA" not in labels)
+    assert note in " ".join(table.notes) and bool(note) == bool(table.notes)

@@ -49,3 +49,9 @@ def test_two_roots_are_averaged_and_one_is_found():
     means, variances = valley.posterior(start, gaps, np.array([[0, 0, 0.8], [0, 0, 0.1]]))
     assert abs(means[0, 2]) < 0.3 and variances[0, 2] > 0.5
     assert means[1, 2] == pytest.approx(0.8, abs=0.01) and variances[1, 2] < 0.01
+
+
+def test_columns_of_noise_do_not_hide_the_gain():
+    noise = np.random.default_rng(2).integers(0, 3, (800, 3))
+    holed = hide_cells(np.column_stack([TRUTH, noise]), 0.1)
+    assert VarietyImputer(categorical=[12, 13]).fit(holed).choice_.near_degree == 2

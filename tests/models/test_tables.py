@@ -121,3 +121,25 @@ def test_a_wide_table():
     imputer = VarietyImputer().fit(holed)
     assert rmse(imputer.transform(holed), truth, holed) < 0.15
     assert rmse(imputer.draw(holed, 1)[0], truth, holed) < 0.25
+
+
+def test_a_power_law_is_exact_over_many_decades():
+    parts = 10 ** np.random.default_rng(0).uniform(-3, 3, (300, 3))
+    truth = np.column_stack([parts, 6.7e-11 * parts[:, 0] * parts[:, 1] ** 0.5 / parts[:, 2] ** 2])
+    holed = truth.copy()
+    holed[np.arange(100), np.arange(100) % 4] = np.nan
+    imputer = VarietyImputer().fit(holed)
+    assert imputer.choice_.power_law
+    np.testing.assert_allclose(imputer.transform(holed), truth, rtol=1e-8)
+    assert np.isfinite(imputer.transform([[np.nan, -1.0, 0.0, 1e-9]])).all()
+
+
+def test_a_positive_column_gets_positive_fills():
+    rng = np.random.default_rng(0)
+    heat = rng.uniform(250, 400, 400)
+    truth = np.column_stack([heat, 1e9 * np.exp(-8000 / heat) * rng.lognormal(0, 0.3, 400)])
+    holed = hide_cells(truth, 0.2)
+    imputer = VarietyImputer(components=1, kernel="none").fit(holed)
+    filled, (low, high) = imputer.transform(holed), imputer.intervals(holed)
+    assert (filled > 0).all() and (imputer.draw(holed, 1)[0] > 0).all()
+    assert ((low <= filled) & (filled <= high)).all()

@@ -105,3 +105,21 @@ def test_many_rows_need_no_square_matrix():
 def test_a_bad_setting_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         complete(surface(10)[1], **bad)
+
+
+@pytest.mark.parametrize("solver", ["auto", "irls"])
+def test_rows_of_zeros_lie_on_every_subspace(solver):
+    truth = subspaces(6, 1, 2, 20, 0)
+    truth[:3] = 0.0
+    holed = keep_per_row(truth, 5)
+    holed[0] = 0.0
+    filled = complete(holed, degree=2, coef0=0, solver=solver).filled
+    np.testing.assert_allclose(filled[:3], 0.0, atol=1e-6)
+    assert recovered(filled[3:], truth[3:]) > 0.9
+
+
+@pytest.mark.parametrize("noise", [0, 1e-9])
+def test_the_gaussian_kernel_survives_a_gamma_below_rounding(noise):
+    truth = algebra.union_of_subspaces(10, 2, 3, 80, seed=1)[0]
+    holed = np.where(np.random.default_rng(1).random(truth.shape) < 0.25, np.nan, truth)
+    assert relative_error(complete(holed, kernel="gaussian", noise=noise).filled, truth) < 0.1

@@ -55,6 +55,9 @@ def reading(
     missing: Annotated[
         list[str] | None, _file("TEXT", "Another word or number that marks a gap. Repeat for more.")
     ] = None,
+    not_missing: Annotated[
+        list[str] | None, _file("TEXT", "A word such as NA that is a category, not a gap. Repeat for more.")
+    ] = None,
     header: Annotated[int | None, _file("LINE", "The line with the names; 0 for none.", min=0)] = None,
     separator: Annotated[str | None, _file("CHAR", "Between cells: a character, tab or space.")] = None,
     decimal: Annotated[str | None, _file("MARK", "The decimal mark: . or ,")] = None,
@@ -75,6 +78,7 @@ def reading(
         exclude=exclude or (),
         categorical=categorical or (),
         missing=missing or (),
+        not_missing=not_missing or (),
         header=header,
         separator=separator,
         decimal=decimal,

@@ -4,10 +4,12 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from varifill._text import printable
+
 
 def say(message: str) -> None:
     """Print one line. Control characters from a file never reach the terminal."""
-    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 @contextmanager

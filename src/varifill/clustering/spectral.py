@@ -66,7 +66,7 @@ def k_means(points: Floats, k: int, rng: np.random.Generator, starts: int = 8) -
 
 
 def spectral_labels(affinity: Floats, k: int | None, most: int, rng: np.random.Generator) -> Ints:
-    """Cut into `k` groups or, if that is None, into up to `most` at the widest gap in the spectrum."""
+    """Cut into `k` groups or, if that is None, into 2 to `most` at the widest gap in the spectrum."""
     values, vectors = spectrum(affinity, k or most + 1)
-    k = k or int(np.append(-np.diff(values), 0.0).argmax()) + 1
+    k = k or min(int(np.append(-np.diff(values)[1:], 0.0).argmax()) + 2, len(values))
     return k_means(unit_rows(vectors[:, :k]), k, rng, starts=20)

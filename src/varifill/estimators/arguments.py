@@ -73,6 +73,10 @@ def stamps(times: ArrayLike | None, time_series: bool) -> Floats | None:
     if not time_series:
         raise ValueError("times needs time_series=True.")
     given = np.asarray(times)
+    if given.dtype.kind in "US" or (given.size and isinstance(given.flat[0], str)):
+        raise ValueError(
+            f"times must hold a number or date for each row, not text like {str(given.flat[0])!r}."
+        )
     if given.dtype.kind in "mM" or (
         given.dtype.kind == "O" and given.size and not isinstance(given.flat[0], Real)
     ):

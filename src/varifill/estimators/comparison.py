@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from varifill._threads import single_blas
 from varifill._types import Bools, Floats, Ints, Progress
 from varifill.estimators import peers
 from varifill.models.fitting import fit
@@ -88,7 +89,7 @@ def compare(
         hidden = hidden & (~np.isnan(values) & ~hidden).any(axis=0)
         holed = np.where(hidden, np.nan, values)
         model = fit(holed, settings, times=times, progress=_part(report, turn, rounds))
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), single_blas():
             fills = [model.fill(holed, times), *peers.fill_with_each(holed, settings, times)]
         filled = np.where(np.isnan(values), fills[0], values)
         columns.append(np.nonzero(hidden)[1])

@@ -14,6 +14,8 @@ from varifill.estimators.roles import Label, is_category, is_date, names_identif
 
 
 def is_frame(X: object) -> bool:
+    if nw.dependencies.is_polars_lazyframe(X):
+        raise ValueError("X is a LazyFrame; call X.collect() first.")
     return bool(nw.dependencies.is_into_dataframe(X))
 
 
@@ -84,6 +86,12 @@ class Frame:
     def patched(self, position: int, rows: Any, new: Any) -> Any:
         """A copy of a column in its own type, with `new` (a list of labels, or floats) at `rows`."""
         column, dtype = self.columns[position], self._dtype(position)
+        if isinstance(new, list) and dtype.is_numeric() and isinstance(new[0], str | bool):
+            # A column of categories that is empty in this table was read as numbers.
+            cells = _replaced(self.cells(position), rows, new)
+            if self._pandas:
+                return type(column)(cells, column.index, object)
+            return nw.new_series(column.name, cells, backend=column.implementation)
         if isinstance(new, np.ndarray) and dtype.is_integer():
             limits = np.iinfo(str(dtype).lower().replace("128", "64"))
             new = [min(max(round(x), limits.min), limits.max) for x in new.tolist()]
@@ -107,7 +115,8 @@ class Frame:
         if column.implementation.is_polars():
             return nw.from_native(type(native)(column.name, cells, native.dtype), series_only=True)
         arrow = nw.get_native_namespace(column)
-        return nw.from_native(arrow.chunked_array([cells], native.type), series_only=True).alias(column.name)
+        chunk = arrow.array(cells, native.type).cast(native.type)  # Older Arrow narrows a dictionary's index.
+        return nw.from_native(arrow.chunked_array([chunk]), series_only=True).alias(column.name)
 
     def with_columns(self, changed: dict[int, Any], added: dict[str, Any] | None = None) -> Any:
         if self._pandas:
@@ -143,6 +152,8 @@ class Schema:
                 if names_identifier(str(name)) and not np.nan_to_num(frame.numbers(position) % 1).any():
                     continue
                 integer += [len(used)] * frame.is_integer(position)
+            elif position not in categorical and names_identifier(str(name)):
+                continue
             elif labels := frame.labels(position, position in categorical):
                 categories[len(used)] = labels
             else:

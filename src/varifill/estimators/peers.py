@@ -2,8 +2,9 @@
 
 import numpy as np
 from sklearn.impute import KNNImputer
+from sklearn.linear_model import Ridge
 
-from varifill._types import Floats
+from varifill._types import Floats, Ints
 from varifill.models.settings import Settings
 
 try:
@@ -31,8 +32,8 @@ def fill_with_each(values: Floats, settings: Settings, times: Floats | None) -> 
     fills = [
         np.nan_to_num(table),
         KNNImputer().fit_transform(table),
-        regression.fit_transform(table),
-        _low_rank(table, np.random.default_rng(settings.seed)),
+        _regress_categories(regression.fit_transform(table), table, coded.owners),
+        _low_rank(table, coded.owners, np.random.default_rng(settings.seed)),
     ]
     if settings.time_series:
         fills.append(_interpolated(table, np.arange(len(table), dtype=float) if times is None else times))
@@ -50,11 +51,10 @@ class _Coded:
             parts.append(column if codes is None else np.where(np.isnan(column), np.nan, column == codes))
             self._columns.append((index, codes))
         table = np.hstack(parts)
+        self.owners = np.repeat(np.arange(len(parts) - 1), [part.shape[1] for part in parts[1:]])
         self._centre = np.nanmean(table, axis=0)
-        indicator = [codes is not None for _, codes in self._columns]
-        spread = np.where(
-            np.repeat(indicator, [part.shape[1] for part in parts[1:]]), 0.5, np.nanstd(table, axis=0)
-        )
+        indicator = np.array([codes is not None for _, codes in self._columns], dtype=bool)
+        spread = np.where(indicator[self.owners], 0.5, np.nanstd(table, axis=0))
         self._spread = np.where(spread > 0, spread, 1.0)
         self.table = (table - self._centre) / self._spread
 
@@ -70,10 +70,20 @@ class _Coded:
         return values
 
 
-def _low_rank(table: Floats, rng: np.random.Generator) -> Floats:
+def _regress_categories(filled: Floats, table: Floats, owners: Ints) -> Floats:
+    """An indicator is best predicted by its own category's others, which are missing with it; do without."""
+    for owner in np.flatnonzero(np.bincount(owners) > 1):
+        own, gaps = owners == owner, np.isnan(table[:, np.argmax(owners == owner)])
+        if gaps.any() and not own.all():
+            model = Ridge().fit(filled[~gaps][:, ~own], table[~gaps][:, own])
+            filled[np.ix_(gaps, own)] = model.predict(filled[gaps][:, ~own])
+    return filled
+
+
+def _low_rank(table: Floats, owners: Ints, rng: np.random.Generator) -> Floats:
     """Iterated, regularised principal components, with the rank chosen on cells held back."""
     gaps = np.isnan(table)
-    held = ~gaps & (rng.random(table.shape) < 0.1)
+    held = ~gaps & (rng.random(table.shape)[:, owners] < 0.1)
     ranks = np.unique(np.geomspace(1, np.clip(min(table.shape) - 1, 1, 60), 8).round().astype(int))
     fit, trials = np.zeros_like(table), []
     for rank in ranks.tolist():

@@ -31,6 +31,19 @@ def layout_columns(layout: Layout) -> list[Column]:
     return columns
 
 
+def _settle_gap_words(scanners: list[ColumnScanner], options: ReadOptions) -> list[str]:
+    """Columns of numbers show how this file marks a gap."""
+    usual = {word.strip().casefold() for word in options.missing}
+    usual.update(*(s.gap_words for s in scanners if s.column.labels is None and not s.column.passed))
+    notes = []
+    for scanner in scanners:
+        if scanner.column.labels is not None:
+            known = options.model_columns.get(scanner.column.name) or ()
+            kept = {str(word).strip().casefold() for word in (*options.not_missing, *known)} - {""}
+            notes.append(scanner.settle_gap_words(usual | scanner.gap_words if known else usual, kept))
+    return list(filter(None, notes))
+
+
 def scan_grid(
     samples: Iterable[tuple[int, list[str]]],
     columns: list[Column],
@@ -55,6 +68,7 @@ def scan_grid(
     if not store:
         raise FormatError("there is no data in it")
     notes = [note for scanner in scanners if (note := scanner.finish())]
+    notes += _settle_gap_words(scanners, options)
 
     def decode(index: int) -> Floats:
         block: Floats = store[index]

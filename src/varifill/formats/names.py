@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
+from varifill._text import printable
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column
@@ -14,8 +15,7 @@ def unique_names(names: Iterable[str]) -> list[str]:
     """Name the nameless by position and number the repeats. Only messages and flags see these."""
     taken: dict[str, int] = {}
     for position, given in enumerate(names, 1):
-        printable = "".join(c if c.isprintable() else " " for c in given)
-        name = stem = " ".join(printable.split()) or f"column {position}"
+        name = stem = " ".join(printable(given).split()) or f"column {position}"
         while name in taken:
             taken[stem] += 1
             name = f"{stem} ({taken[stem]})"

@@ -11,6 +11,7 @@ class ReadOptions:
     """Each field is the command-line flag of the same name; None means "detect it"."""
 
     missing: Sequence[str] = ()
+    not_missing: Sequence[str] = ()
     columns: Sequence[str] = ()
     exclude: Sequence[str] = ()
     categorical: Sequence[str] = ()

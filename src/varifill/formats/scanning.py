@@ -15,6 +15,8 @@ from varifill.formats.numbers import NumberStyle, any_number, fewest_decimals, p
 from varifill.formats.source import Column
 
 MAX_SPELLINGS = 1000
+DOUBTFUL = frozenset(["na", "n/a", "?", "-", "\u2013", "\u2014"])
+"""Gap words that can also be categories."""
 _NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}na \t\n]") for mark in ".,"}
 _PADDED_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 
@@ -36,6 +38,7 @@ class ColumnScanner:
         self.style = NumberStyle(mark)
         self.spellings: dict[str, str] = {}
         """For each label, a cell that spells it."""
+        self.gap_words: set[str] = set()
         self._mark, self._missing, self._content, self._unit = mark, missing, content, unit
         self._sentinels = {any_number(word) for word in missing}
         self._codes: dict[str, int] = {}
@@ -84,6 +87,7 @@ class ColumnScanner:
             text = self._content(cell)
             if text.casefold() in self._missing:
                 self._gaps[cell] = "nan"
+                self.gap_words.add(text.casefold())
             elif parsed := self._parse(text):
                 values[cell], affixes = parsed
                 if parsed[0] in self._sentinels:
@@ -158,6 +162,22 @@ class ColumnScanner:
             column.passed = column.passed or "text"
         if self._numbers >= observed / 5:
             return f"Column {column.name!r} mixes numbers and words, so it is read as text ({place})."
+        return ""
+
+    def settle_gap_words(self, usual: set[str], kept: set[str]) -> str:
+        """After `finish`, make a category of a gap word that is `kept`, or is not how the file marks gaps.
+
+        `usual` are the words known to be gaps. Returns a note if that leaves doubt.
+        """
+        texts, name = [self._content(cell) for cell in self._codes], self.column.name
+        doubtful = (self.gap_words & DOUBTFUL) - usual - kept
+        otherwise = bool(usual or self.gap_words - DOUBTFUL)
+        self._missing -= kept | (doubtful if otherwise else set())
+        self._set_labels(sorted({text for text in texts if text.casefold() not in self._missing}), texts)
+        for word in (text for text in texts if text.casefold() in doubtful):
+            role, other, flag = ("a category", "a gap", "") if otherwise else ("a gap", "a category", "not-")
+            advice = f"if it is {other}, add --{flag}missing={shlex.quote(word)}"
+            return f"In column {name!r}, {word!r} is taken as {role}; {advice}"
         return ""
 
     def _exclude(self) -> str:

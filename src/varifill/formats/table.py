@@ -193,7 +193,8 @@ class Table:
         wrong[1:] |= times[1:] <= times[:-1]
         if not wrong.any():
             return times
-        message = f"sample {wrong.argmax() + 1} has no time, or none later than the sample before"
+        fault = "is no later than the one before" if np.isfinite(times[wrong.argmax()]) else "has no time"
+        message = f"sample {wrong.argmax() + 1} {fault}"
         if position != self.source.time_column:
             raise FormatError(f"--time-column: {message}")
         self.notes.append(f"Frames are taken as evenly spaced, as {message}.")

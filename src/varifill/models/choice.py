@@ -1,6 +1,6 @@
 """What a fit chose, for people to read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from varifill.models.ensemble import Ensemble
 from varifill.models.exact import Exact
@@ -19,6 +19,7 @@ class Choice:
     exact_share : the share of held-out cells that the variety pinned down.
     weights : each predictor's weight in the other fills, averaged over the columns.
     near_degree : of a variety that the rows lie near, if one sharpens those fills.
+    power_law : whether the exact variety is linear in the logarithms, rather than in the values.
     """
 
     kernel: str = "none"
@@ -29,6 +30,7 @@ class Choice:
     exact_share: float = 0.0
     weights: dict[str, float] = field(default_factory=dict)
     near_degree: int | None = None
+    power_law: bool = False
 
     @classmethod
     def of(
@@ -48,7 +50,8 @@ class Choice:
             kernel, width = "gaussian", squared**0.5
         degree = exact.variety.degree if exact else None
         kernel = "polynomial" if exact else kernel
-        return cls(kernel, degree, width, smoothing, max(sizes), float(exact_share), weights, near_degree)
+        found = cls(kernel, degree, width, smoothing, max(sizes), float(exact_share), weights, near_degree)
+        return replace(found, power_law=bool(exact and exact.logarithmic))
 
     @property
     def exact(self) -> bool:
@@ -58,9 +61,8 @@ class Choice:
         ranked = sorted(self.weights.items(), key=lambda item: -item[1])
         blend = ", ".join(f"{share:.0%} {name}" for name, share in ranked if share >= 0.05)
         if self.exact:
-            return (
-                f"an exact variety of degree {self.degree} for {self.exact_share:.0%} of gaps; else {blend}."
-            )
+            law = "power law" if self.power_law else f"variety of degree {self.degree}"
+            return f"an exact {law} for {self.exact_share:.0%} of gaps; else {blend}."
         if self.near_degree:
             return f"{blend}; sharpened by a nearby variety of degree {self.near_degree}."
         return f"{blend}." if blend else "too few values to test one."

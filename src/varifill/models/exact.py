@@ -1,7 +1,7 @@
 """Notice that a table lies exactly on a variety, and fill the rows that the variety pins down."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -29,23 +29,38 @@ SOLVE_STEPS = 600
 
 @dataclass(frozen=True, eq=False)
 class Exact:
+    """With `logarithmic`, it is the logarithms of the columns that lie on the variety."""
+
     columns: Ints
     units: Units
     variety: Variety
+    logarithmic: bool = False
+
+    def view(self, values: Floats) -> Floats:
+        """A value that has no logarithm is put out of reach."""
+        own = values[:, self.columns]
+        return (
+            np.log(own, out=np.where(np.isnan(own), np.nan, np.inf), where=own > 0)
+            if self.logarithmic
+            else own
+        )
 
     def place(self, values: Floats, guess: Floats) -> tuple[Floats, Bools]:
         """`guess` with exact fills where there are any, and which cells those are."""
         placed, pinned = guess.copy(), np.zeros(values.shape, dtype=bool)
-        own = values[:, self.columns]
+        own = self.view(values)
         with np.errstate(over="ignore"):
             near = ~(np.abs((own - self.units.centre) / self.units.scale) > 1e12).any(axis=1)
         open_rows = np.flatnonzero(np.isnan(own).any(axis=1) & ~np.isnan(own).all(axis=1) & near)
         if len(open_rows):
             block = np.ix_(open_rows, self.columns)
-            problem, lengths = pose(values[block], self.units, Polynomial(self.variety.degree), guess[block])
+            start = None if self.logarithmic else guess[block]
+            problem, lengths = pose(own[open_rows], self.units, Polynomial(self.variety.degree), start)
             found = self.variety.place(problem.start, problem.gaps)
             pinned[block] = found.pinned[:, None] & np.isnan(values[block])
-            placed[block] = np.where(pinned[block], self.units.backward(found.rows, lengths), guess[block])
+            fills = self.units.backward(found.rows, lengths)
+            fills = np.exp(fills.clip(-700, 700)) if self.logarithmic else fills
+            placed[block] = np.where(pinned[block], fills, guess[block])
         return placed, pinned
 
 
@@ -80,8 +95,9 @@ class Search:
         if self.hidden[rows].sum() < 10:
             return 1.0
         placed, pinned = exact.place(np.where(self.hidden, np.nan, self.values)[rows], self.guess[rows])
-        errors = np.abs(placed - self.values[rows])[:, exact.columns] / exact.units.scale
-        errors = errors[(pinned & self.hidden[rows])[:, exact.columns]]
+        tested = (pinned & self.hidden[rows])[:, exact.columns]
+        placed, truth = (exact.view(each) / exact.units.scale for each in (placed, self.values[rows]))
+        errors = np.abs(placed[tested] - truth[tested])
         right = np.count_nonzero(errors < 1e-6 + 300 * exact.variety.tolerance)
         return right / self.hidden[rows].sum() if right >= 0.95 * len(errors) else 0.0
 
@@ -95,7 +111,17 @@ class Search:
                 unsettled.append(degree)
             elif exact := self._through(complete[: 4 * size + 200], self.columns, degree):
                 yield exact
+            if degree == 1 and not self.settings.degree:
+                yield from self._power_laws()
         yield from self._across_gaps(unsettled)
+
+    def _power_laws(self) -> Iterator[Exact]:
+        """Products of powers of positive columns are linear in logarithms, whatever their degree."""
+        positive = self.columns[np.fmin.reduce(self.values[:, self.columns]) > 0]
+        complete = self.values[:, positive][~np.isnan(self.values[:, positive]).any(axis=1)]
+        if 1 < len(positive) <= min(len(complete) - 6, 500):
+            exact = self._through(np.log(complete[: 4 * len(positive) + 200]), positive, 1)
+            yield from [replace(exact, logarithmic=True)] if exact else []
 
     def _through(self, complete: Floats, columns: Ints, degree: int) -> Exact | None:
         """The variety of complete rows, in the columns that its equations involve."""

@@ -38,13 +38,10 @@ def fit_partitions(data: Partitions, settings: Settings, *, progress: Progress |
             sample.rows, data, sample.total == len(sample.rows), settings, report
         )
     report(1.0)
-    return Model(
-        settings,
-        core,
-        _limits(sample.rows, sample.low, sample.high, settings, np.isnan(sample.low)),
-        errors,
-        choice,
-    )
+    limits = _limits(sample.rows, sample.low, sample.high, settings, np.isnan(sample.low))
+    least = np.where((sample.low > 0) & (limits[0] == 0), sample.low, np.nan)
+    least[list(settings.bounds or {})] = np.nan
+    return Model(settings, core, limits, errors, choice, least)
 
 
 def _fit_series(values: Floats, times: Floats | None, settings: Settings, progress: Progress) -> Model:

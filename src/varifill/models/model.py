@@ -25,6 +25,8 @@ class Model:
     limits: Floats
     expected_error: Floats
     choice: Choice
+    least: Floats | None = None
+    """The smallest value of each column that is always positive, else NaN. It stands in for a fill of 0."""
 
     @property
     def empty_columns(self) -> list[int]:
@@ -33,7 +35,7 @@ class Model:
         return list(np.flatnonzero(np.isnan(columns.fallback)).tolist())
 
     def fill(self, values: Floats, times: Floats | None = None) -> Floats:
-        return self._finished(self.core.predict(values, times)[0], values)
+        return self._finished(self._positive(self.core.predict(values, times)[0]), values)
 
     def intervals(self, values: Floats, level: float, times: Floats | None = None) -> tuple[Floats, Floats]:
         """The lower and upper ends; both are the value in an observed cell, and NaN in a category's gap."""
@@ -41,13 +43,20 @@ class Model:
         fills, scales = self.core.predict(values, times)
         reach = self.core.calibration.reach(level) * scales
         fills = np.clip(fills, *self.limits)
-        return self._finished(fills - reach, values), self._finished(fills + reach, values)
+        high = np.fmax(fills + reach, self._positive(fills.copy()))
+        return self._finished(fills - reach, values), self._finished(high, values)
 
     def draw(self, values: Floats, count: int, seed: int | None, times: Floats | None = None) -> Floats:
         """Count x rows x columns: fills drawn at random among the likely ones."""
         require_whole("n_draws", count)
         streams = np.random.default_rng(seed).spawn(count)
-        return np.array([self._finished(self.core.draw(values, times, rng), values) for rng in streams])
+        drawn = (self._positive(self.core.draw(values, times, rng)) for rng in streams)
+        return np.array([self._finished(each, values) for each in drawn])
+
+    def _positive(self, fills: Floats) -> Floats:
+        if self.least is not None:
+            np.copyto(fills, self.least, where=(fills <= 0) & (self.least > 0))
+        return fills
 
     def _finished(self, fills: Floats, values: Floats) -> Floats:
         """Overwrites `fills`."""

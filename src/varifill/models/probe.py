@@ -23,6 +23,11 @@ SLIGHT_WORK = 2e6
 """The same above degree 2, unless the error is a tenth of `SUSPICION`."""
 
 
+def column_weights(misses: Floats, columns: Ints) -> Floats:
+    """For each cell, so that a column of noise does not hide a gain in the others. In standard deviations."""
+    return 1 / (0.01 + np.bincount(columns, misses)[columns] / np.bincount(columns)[columns])
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     """`problem` starts at the fill reached. `median` and `mean` are its errors over the guess's."""
@@ -92,8 +97,10 @@ class Probe:
 
     def _scored(self, trial: Trial) -> Trial:
         own = self._misses(trial.units.backward(trial.problem.start, trial.lengths))
-        other = self._misses(self.guess) + 1e-300
-        return replace(trial, median=np.median(own) / np.median(other), mean=own.mean() / other.mean())
+        other, columns = self._misses(self.guess) + 1e-300, np.nonzero(self.hidden)[1]
+        weights = column_weights(other, columns)
+        median = np.median(own * weights) / np.median(other * weights)
+        return replace(trial, median=median, mean=float(own @ weights / (other @ weights)))
 
     def _misses(self, fill: Floats) -> Floats:
         spread = balanced(self.values, 1.0).scale / np.sqrt(self.values.shape[1])

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from varifill.algebra.checks import require_choice, require_number, require_whole
 
 EFFORTS = {"low": 0.25, "normal": 1.0, "high": 4.0}
@@ -52,6 +54,10 @@ class Settings:
         for column, (low, high) in (self.bounds or {}).items():
             if not low <= high:
                 raise ValueError(f"The bounds of column {column} must be (low, high); got {(low, high)}.")
+            if column in self.integer and np.ceil(low) > high:
+                raise ValueError(
+                    f"Column {column} holds integers, but none lies in its bounds {(low, high)}."
+                )
 
     @property
     def work(self) -> float:

@@ -12,7 +12,7 @@ from varifill.algebra.monomials import lifted_dimension
 from varifill.models.blend import HeldOut
 from varifill.models.columns import Columns
 from varifill.models.ensemble import chunks
-from varifill.models.probe import Probe, Trial
+from varifill.models.probe import Probe, Trial, column_weights
 from varifill.solvers.completion import pose
 from varifill.solvers.units import Units
 from varifill.solvers.valley import Valley
@@ -79,7 +79,8 @@ def fit(
     soft = replace(soft, trust=_trust(held, means, spreads, *proposed))
     refined = soft.trusted(means, spreads, *proposed)
     new, old = np.abs(held.errors(refined[0])), np.abs(held.errors(means))
-    if new.sum() > (1 - gain) * old.sum() or new @ new > old @ old:
+    weights = column_weights(old, held.columns) * columns.numeric[held.columns]
+    if new @ weights > (1 - gain) * old @ weights or new @ new > old @ old:
         return None
     reached = trial.units.backward(trial.problem.start, trial.lengths)
     problem, lengths = pose(probe.values, trial.units, trial.problem.kernel, reached)

@@ -28,7 +28,7 @@ SOFT_GAINS = {True: 0.07, False: 0.25}
 
 @dataclass(frozen=True, eq=False)
 class TableModel:
-    """`exact_scale` is the scale of an exact fill's error, per column."""
+    """`exact_scale` is the scale of an exact fill's error, per column; of its logarithm for a power law."""
 
     columns: Columns
     ensemble: Ensemble | None
@@ -70,7 +70,8 @@ class TableModel:
         scales = self.columns.decode_spread(scales)
         if self.exact:
             placed, pinned = self.exact.place(values, guess)
-            fills, scales = np.where(pinned, placed, fills), np.where(pinned, self.exact_scale, scales)
+            own = self.exact_scale * (placed if self.exact.logarithmic else 1.0)
+            fills, scales = np.where(pinned, placed, fills), np.where(pinned, own, scales)
         return fills, scales
 
 

@@ -13,6 +13,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from varifill._text import printable
 from varifill._types import Floats
 from varifill.report.findings import Findings
 
@@ -144,7 +145,7 @@ def _panels(findings: Findings, shown: Sequence[int], height: float) -> tuple[Fi
 
 
 def _short(name: str, most: int = 26) -> str:
-    name = "".join(c if c.isprintable() else " " for c in name)
+    name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[len(name) - most // 2 + 1 :]}"
 
 

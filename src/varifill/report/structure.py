@@ -8,7 +8,7 @@ from varifill._types import Bools, Floats, Ints
 from varifill.algebra import Equation, vanishing_ideal
 from varifill.algebra.ideal import MOST_MONOMIALS
 from varifill.report.wording import counted, listed
-from varifill.solvers.survey import Finding, survey
+from varifill.solvers.survey import Finding, dimension, survey
 
 _MOST_EQUATIONS = 10
 
@@ -39,7 +39,7 @@ def describe(values: Floats, names: list[str], highest: int) -> Iterator[str]:
     if equations:
         yield "Equations:"
         yield from (f"  {equation} = 0" for equation in equations)
-    yield _verdict(findings, observed, equations)
+    yield _verdict(findings, known, observed, equations)
 
 
 def _gap_lines(gaps: Bools, names: list[str]) -> Iterator[str]:
@@ -71,7 +71,7 @@ def _equations(findings: list[Finding], known: Floats, names: list[str]) -> list
     return equations
 
 
-def _verdict(findings: list[Finding], observed: Ints, equations: list[Equation]) -> str:
+def _verdict(findings: list[Finding], known: Floats, observed: Ints, equations: list[Equation]) -> str:
     advice = "Fills will be estimates; `varifill evaluate` measures how good."
     exact = [(found.needed, found.degree) for found in findings if found.deficient and found.needed]
     if not exact:
@@ -82,7 +82,14 @@ def _verdict(findings: list[Finding], observed: Ints, equations: list[Equation])
     if equations and all(len({j for term in each.terms for j in term}) == 1 for each in equations):
         return f"Some columns take only a few values, but no equation ties one column to another. {advice}"
     needed, degree = min(exact)
-    return (
-        f"The rows lie on a variety. By counting, an exact fill at degree {degree} needs about {needed} "
+    verdict = (
+        f"The rows lie on a variety. By counting, learning it at degree {degree} takes about {needed} "
         f"entries per row, which {np.mean(observed >= needed):.0%} of the rows have."
     )
+    size = dimension(known, degree)
+    if size and size < needed:
+        verdict += (
+            f" Once it is learnt, a row with {size} entries typically has one exact fill or a few; "
+            f"{np.mean(observed >= size):.0%} have as many."
+        )
+    return verdict

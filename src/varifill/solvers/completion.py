@@ -200,7 +200,7 @@ def _judged(solution: Solution, problem: Problem, options: Options) -> Solution:
     """A solver's own fill, judged against the variety that it leads to."""
     if not solution.settled or not isinstance(problem.kernel, Polynomial):
         return solution
-    lengths = np.linalg.norm(solution.rows, axis=1, keepdims=True)
+    lengths = np.linalg.norm(solution.rows, axis=1, keepdims=True) + 1e-300
     rows = solution.rows / lengths
     finisher = Finisher(
         problem.gaps, problem.kernel.degree, problem.noise, np.random.default_rng(options.seed)

@@ -21,7 +21,10 @@ def minimise(
     Only steps that lower the value are taken, so the result is never worse than the start.
     """
     point = start
-    value, gradient = function(point)
+    try:
+        value, gradient = function(point)
+    except np.linalg.LinAlgError:  # Gamma is below the rounding of the matrix, so there is nothing to gain.
+        return point, 0
     first = value
     pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
     scale = 0.01 * np.sqrt(len(point)) / max(float(np.linalg.norm(gradient)), 1e-300)

@@ -8,7 +8,7 @@ import numpy as np
 
 from varifill._types import Bools, Floats
 from varifill.algebra.monomials import monomials
-from varifill.solvers.variety import Variety, gap_slots
+from varifill.solvers.variety import TINY, Variety, gap_slots
 
 
 class Linearisation:
@@ -29,7 +29,8 @@ class Linearisation:
         self.cost = float(np.linalg.norm(self.offset))
 
     def residuals(self) -> Floats:
-        return np.linalg.norm(self.offset, axis=0) / np.linalg.norm(self.X, axis=1) ** self.degree
+        sizes = np.maximum(np.linalg.norm(self.X, axis=1) ** self.degree, 1e-300)
+        return np.linalg.norm(self.offset, axis=0) / sizes
 
     def _apply(self, step: Floats) -> Floats:
         change = self.lift.push(self.below, step)
@@ -40,7 +41,7 @@ class Linearisation:
     def _solve(self, target: Floats, reduction: float, steps: int) -> Floats:
         slots, real = gap_slots(self.gaps)
         blocks = Variety(self.degree, self.basis, self.X, 0.0).curvature(self.X, slots, real)
-        size = np.einsum("ij,ij->i", self.X, self.X) ** (self.degree - 1)
+        size = np.einsum("ij,ij->i", self.X, self.X) ** (self.degree - 1) + TINY
         inverse = np.linalg.inv(blocks + 1e-6 * size[:, None, None] * np.eye(slots.shape[1]))
         rows = np.arange(len(slots))[:, None]
         solution, direction, remainder = np.zeros_like(target), np.zeros_like(target), target.copy()

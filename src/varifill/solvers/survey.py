@@ -7,7 +7,10 @@ import numpy as np
 from varifill._types import Floats
 from varifill.algebra import lifted_dimension, lifted_rank, minimum_entries
 from varifill.solvers.completion import complete
+from varifill.solvers.finish import variety_through
 from varifill.solvers.result import Status
+from varifill.solvers.units import balanced
+from varifill.solvers.variety import gap_slots
 
 MOST_ROWS = 3000
 MOST_SOLVED_ROWS = 1000
@@ -27,6 +30,18 @@ class Finding:
     @property
     def deficient(self) -> bool:
         return self.rank is not None and self.rank < self.monomials
+
+
+def dimension(known: Floats, degree: int) -> int | None:
+    """How many ways a typical row can move and still satisfy the equations of these complete rows."""
+    rows = balanced(known, 1.0).forward(known)[0]
+    variety = variety_through(rows, degree)
+    if variety is None:
+        return None
+    some = rows[:: -(-len(rows) // 100)]
+    free = np.broadcast_to(np.arange(rows.shape[1]) > 0, some.shape)
+    slopes = np.linalg.eigvalsh(variety.curvature(some, *gap_slots(free)))
+    return int(np.median((slopes < 1e-7 * slopes[:, -1:]).sum(axis=1)))
 
 
 def survey(values: Floats, highest: int) -> tuple[list[Finding], Floats]:

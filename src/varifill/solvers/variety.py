@@ -13,6 +13,8 @@ from varifill._types import Bools, Floats, Ints
 from varifill.algebra.monomials import Monomials, monomials
 
 STARTS = 12
+TINY = 1e-30
+"""Added to the size of a row, which may be all zeros."""
 
 
 def gap_slots(gaps: Bools) -> tuple[Ints, Bools]:
@@ -89,7 +91,7 @@ class Variety:
             gradient = self.lift.pull(self.lift.below(rows), offset[:, active])
             gradient = np.take_along_axis(gradient, places, axis=1) * real[active]
             matrix = self.curvature(rows, places, real[active])
-            size = np.einsum("ij,ij->i", rows, rows) ** (self.degree - 1)
+            size = np.einsum("ij,ij->i", rows, rows) ** (self.degree - 1) + TINY
             matrix += (damping[active] * size)[:, None, None] * np.eye(slots.shape[1])
             step = np.linalg.solve(matrix, gradient[:, :, None])[:, :, 0]
             rows[np.arange(len(rows))[:, None], places] -= step * real[active]
