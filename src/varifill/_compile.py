@@ -44,6 +44,7 @@ _ARITHMETIC = {
     ast.Div: ("", "fdiv"),
     ast.FloorDiv: ("sdiv", ""),
     ast.Mod: ("srem", ""),
+    ast.BitXor: ("xor", ""),
 }
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _lock = threading.Lock()

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from varifill._compile import LANES, Lanes, compiled, lanes, larger, smaller, spread
+from varifill._compile import LANES, Lanes, compiled, lanes, larger, spread
 from varifill._types import Floats, Ints
+from varifill.models.nearest import FAR, search, tiled
 from varifill.models.triangles import backward, factor, forward, triangle
 
 SCALES = ((1.0, 0.01), (1.0, 0.1), (4.0, 0.01), (0.3, 0.1))
 """Squared widths, as multiples of the patch's mean squared distance, and smoothings."""
-_TILE = 4 * LANES
 
 
 def fingerprints(rows: Floats) -> Ints:
@@ -47,12 +47,8 @@ class Local:
             raise ValueError("The parts of a kernel model differ in size.")
 
     @cached_property
-    def _tiles(self) -> Floats:
-        count, width = self.anchors.shape
-        padded = np.pad(self.anchors, ((0, -count % _TILE), (0, 0)), constant_values=1e100)
-        tiles = lanes(len(padded) // _TILE, width, _TILE // LANES)
-        tiles[:] = padded.reshape(-1, _TILE // LANES, LANES, width).transpose(0, 3, 1, 2)
-        return tiles
+    def _tiled(self) -> tuple[Ints, Lanes, Lanes]:
+        return tiled(self.anchors)
 
     def means(self, rows: Floats, keys: Ints) -> Floats:
         """The gaps' values at each scale: lanes x rows x columns."""
@@ -63,7 +59,7 @@ class Local:
         _regress(
             rows * self.relevance,
             keys,
-            self._tiles,
+            *self._tiled,
             self.anchors,
             self.targets,
             self.keys,
@@ -73,7 +69,7 @@ class Local:
             np.zeros(size),
             np.zeros((size, width)),
             lanes(triangle(size)),
-            lanes(3, size + LANES),
+            lanes(3, max(size + LANES, len(self._tiled[2]))),
         )
         return found.transpose(2, 0, 1)
 
@@ -82,7 +78,9 @@ class Local:
 def _regress(
     rows: Floats,
     keys: Ints,
+    order: Ints,
     tiles: Lanes,
+    boxes: Lanes,
     anchors: Floats,
     targets: Floats,
     anchor_keys: Ints,
@@ -106,10 +104,23 @@ def _regress(
                 known += 1
         if known == len(row):
             continue
-        _search(row, seen, known, keys[r], tiles, anchor_keys, nearest, distances, scratch[1])
+        search(
+            row,
+            seen,
+            known,
+            keys[r],
+            order,
+            tiles,
+            boxes,
+            anchor_keys,
+            nearest,
+            distances,
+            scratch[2],
+            scratch[1],
+        )
         size = 0
         total = 1e-12
-        while size < len(distances) and distances[size] < 1e150:
+        while size < len(distances) and distances[size] < FAR:
             total += distances[size]
             for k in range(known):
                 offsets[size, k] = anchors[nearest[size], seen[k]] - row[seen[k]]
@@ -148,49 +159,3 @@ def _decay(values: Lanes, start: int, stop: int) -> None:
         y = y * y * (y * y)
         y = y * y * (y * y)
         values[i] = y * y * (y * y)
-
-
-def _search(
-    row: Floats,
-    seen: Ints,
-    known: int,
-    key: int,
-    tiles: Lanes,
-    keys: Ints,
-    nearest: Ints,
-    distances: Floats,
-    sums: Lanes,
-) -> None:
-    """The anchors nearest in the observed columns, in order."""
-    last = len(distances) - 1
-    for a in range(len(distances)):
-        distances[a] = 1e150
-    for t in range(len(tiles)):
-        first = spread(0.0)
-        second = spread(0.0)
-        third = spread(0.0)
-        fourth = spread(0.0)
-        for k in range(known):
-            value = row[seen[k]]
-            tile = tiles[t, seen[k]]
-            first += (tile[0] - value) * (tile[0] - value)
-            second += (tile[1] - value) * (tile[1] - value)
-            third += (tile[2] - value) * (tile[2] - value)
-            fourth += (tile[3] - value) * (tile[3] - value)
-        sums[0] = smaller(smaller(first, second), smaller(third, fourth))
-        if smaller(smaller(sums[0, 0], sums[0, 1]), smaller(sums[0, 2], sums[0, 3])) >= distances[last]:
-            continue
-        sums[0] = first
-        sums[1] = second
-        sums[2] = third
-        sums[3] = fourth
-        for a in range(t * _TILE, smaller((t + 1) * _TILE, len(keys))):
-            distance = sums[a % _TILE // LANES, a % LANES]
-            if distance < distances[last] and keys[a] != key:
-                place = last
-                while place > 0 and distance < distances[place - 1]:
-                    distances[place] = distances[place - 1]
-                    nearest[place] = nearest[place - 1]
-                    place -= 1
-                distances[place] = distance
-                nearest[place] = a
