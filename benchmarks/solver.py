@@ -53,6 +53,12 @@ def subspaces():
     print_table(header, (row(*problem) for problem in PROBLEMS))
 
 
+def printed():
+    """Algorithm 1 with the paper's printed step and first gamma, on the first problem and seed."""
+    share, seconds = scores(solver(solver="irls", printed=True), *PROBLEMS[0][:2], SEEDS[:1])
+    print_table(["recovered", "s"], [[f"{share:.1%}", f"{seconds:.1f}"]])
+
+
 def imputer():
     """The same problems, with no hint that they are exact."""
     found = (
@@ -79,4 +85,4 @@ def command():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, subspaces, imputer, command)
+    run_parts(__doc__, subspaces, printed, imputer, command)

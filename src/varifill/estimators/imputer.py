@@ -31,8 +31,8 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     effort : {"low", "normal", "high"}
         Trades time for accuracy.
     kernel : {"auto", "polynomial", "gaussian", "none"}
-        Which kernels join the mixtures: both where held-out cells favour them; only the search for an
-        exact variety, made whatever it costs; only the Gaussian kernel; or neither.
+        Which kernels join the mixtures: both where held-out cells favour them; only the polynomial
+        one, with an exact variety sought whatever it costs; only the Gaussian kernel; or neither.
     degree : int, optional
         Seek an exact variety of this degree only.
     width, smoothing : float, optional
@@ -58,7 +58,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Attributes
     ----------
     choice_ : what the held-out cells led to: `kernel`, `degree`, `width`, `smoothing`, `components`,
-        `exact_share` and `weights`; `describe()` says it in a line.
+        `exact_share`, `power_law`, `near_degree` and `weights`; `describe()` says it in a line.
     expected_error_ : array of shape (columns,)
         The root mean square error to expect, in each column's units; for a category, the share wrong.
     n_features_in_, feature_names_in_
