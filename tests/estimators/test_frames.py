@@ -118,3 +118,12 @@ def test_identifiers_in_words_pass_through():
 def test_mistakes_are_named(given, settings, message):
     with pytest.raises(ValueError, match=message):
         varifill.fill(given, **settings)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_numbers_stored_as_text_are_pointed_out_but_codes_are_not(library):
+    columns = {"x": np.arange(50.0), "code": [None, *(f"{i:04}" for i in range(49))]}
+    frame = library.DataFrame(columns | {"mass": [None, "n.d.", *(f"{i / 7:.2f}" for i in range(48))]})
+    with pytest.warns(UserWarning, match="'mass' holds numbers as text") as caught:
+        assert varifill.fill(frame).equals(frame)
+    assert len(caught) == 1

@@ -108,3 +108,11 @@ def test_a_missing_extra_is_named(command, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     result = command("fill", "in.xlsx", "-o", "out.xlsx")
     assert result.status == 1 and "[excel]" in result.err and result.err.count("\n") == 1
+
+
+def test_tracks_are_recognised_under_a_title(tmp_path):
+    WRITERS["tracks.csv"](path := tmp_path / "tracks.csv")
+    plain = read_table(path).values
+    path.write_text("# Exported in May\n\n" + path.read_text())
+    np.testing.assert_array_equal(read_table(path).values, plain)
+    assert np.isnan(plain).sum() == 20

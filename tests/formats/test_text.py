@@ -23,6 +23,7 @@ SAME = {
     "thousands": CLEAN.replace("1200", '"1,200"').replace("3400", '"3,400"').encode(),
     "padded": CLEAN.replace(",", " , ").encode(),
     "title": ("Results of run 7\n\n" + CLEAN).encode(),
+    "dashes for units": CLEAN.replace("c\n", "c\n-,-,-\n").encode(),
     "no header": CLEAN.partition("\n")[2].encode(),
     "index": b",a,b,c\n0,1.5,1200,3\n1,2.25,,4\n2,,3400,5\n3,4.5,4100,6\n",
     "repeated names": CLEAN.replace("b,c", "b,b").encode(),
@@ -111,3 +112,8 @@ def test_a_gap_word_can_be_a_category(tmp_path, gap, options, labels, note):
     assert table.categories == {1: labels}
     assert np.isnan(table.values[:, 1]).sum() == 5 * ("NA" not in labels)
     assert note in " ".join(table.notes) and bool(note) == bool(table.notes)
+
+
+def test_a_first_row_of_dashes_is_a_sample_where_dashes_mark_gaps(tmp_path):
+    table = read(tmp_path, CLEAN.replace("c\n", "c\n-,-,-\n").replace(",,", ",-,"))
+    np.testing.assert_array_equal(table.values, [[np.nan] * 3, *VALUES])

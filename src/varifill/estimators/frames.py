@@ -1,5 +1,6 @@
 """pandas, Polars and Arrow tables as floats, and fills put back without touching any other cell."""
 
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,7 +11,7 @@ import numpy as np
 
 from varifill._types import Floats
 from varifill.algebra.checks import require_finite
-from varifill.estimators.roles import Label, is_category, is_date, names_identifier
+from varifill.estimators.roles import Label, is_category, is_date, names_identifier, spell_numbers
 
 
 def is_frame(X: object) -> bool:
@@ -157,6 +158,12 @@ class Schema:
             elif labels := frame.labels(position, position in categorical):
                 categories[len(used)] = labels
             else:
+                cells = frame.cells(position)
+                if any(x is None for x in cells) and spell_numbers([x for x in cells if x is not None]):
+                    warnings.warn(
+                        f"Column {name!r} holds numbers as text, so it is not filled; convert it first.",
+                        stacklevel=3,
+                    )
                 continue
             used.append(position)
         if not used:

@@ -14,6 +14,13 @@ _DATE = re.compile(
     rf"|\d{{1,4}}[-/. ]*{_MONTH}([-/., ]|$)|([a-z]+,? )?{_MONTH}[-/ ]\d",
     re.IGNORECASE,
 )
+_MEASURE = re.compile(r"\s*[-+]?(0|[1-9]\d*)?([.,]\d+)*(?<=\d)([eE][-+]?\d+)?\s*")
+
+
+def spell_numbers(cells: list[object]) -> bool:
+    """Whether most of the first cells read as numbers. Codes with leading zeros do not."""
+    found = [bool(_MEASURE.fullmatch(str(x))) and not is_date(str(x)) for x in cells[:200]]
+    return sum(found) > 0.8 * len(found)
 
 
 def is_date(text: str) -> bool:

@@ -16,9 +16,11 @@ from varifill.formats.source import Column, Source
 from varifill.formats.text import TextFile
 
 
-def recognises(rows: list[Row]) -> bool:
-    levels = [cells[0].casefold() for _, cells in rows[:4]]
-    return levels[:1] == ["scorer"] and ("bodyparts" in levels or "individuals" in levels)
+def from_header(rows: list[Row]) -> list[Row]:
+    """The rows from DeepLabCut's header on, past any title; none if there is no such header."""
+    levels = [cells[0].casefold() for _, cells in rows[:30]]
+    start = levels.index("scorer") if "scorer" in levels else len(levels)
+    return rows[start:] if {"bodyparts", "individuals"} & set(levels[start : start + 4]) else []
 
 
 def read_tracks(path: Path, encoding: str, separator: str, rows: list[Row], options: ReadOptions) -> Source:

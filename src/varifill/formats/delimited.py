@@ -40,8 +40,8 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
         separator = max(_SEPARATORS, key=lambda s: _SEPARATORS[s] * _tidiness(_rows(head[:30], s), gaps))
 
     rows = _rows(head, separator)
-    if deeplabcut.recognises(rows):
-        return deeplabcut.read_tracks(path, encoding, separator, rows, options)
+    if tracks := deeplabcut.from_header(rows):
+        return deeplabcut.read_tracks(path, encoding, separator, tracks, options)
     if not rows and any(line.strip().startswith('"') for _, line in head):
         list(split_records(iter(head), separator))  # Raises for the quote that hid every row.
     layout = find_layout(rows[: max(30, 2000 // len(rows[-1][1])) if rows else 0], gaps, options.header)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from varifill.formats.errors import MAX_COLUMNS, FormatError, check_limit
-from varifill.formats.numbers import any_number
+from varifill.formats.numbers import DASHES, any_number
 
 Row = tuple[int, list[str]]
 """A line number and the contents of its cells."""
@@ -42,8 +42,9 @@ def find_layout(rows: Sequence[Row], gaps: frozenset[str], header: int | None) -
 
     if headers and header is None:
         named = max(headers, key=lambda index: sum(map(bool, rows[index][1])))
-        note = f"Line {rows[headers[-1]][0]} is taken as part of the header." * (named < headers[-1])
-        return _with_header(rows, named, headers[-1] + 1, note)
+        last = headers[-1] + _starts_with_rule(rows[headers[-1] + 1 :], numeric)
+        note = f"Line {rows[last][0]} is taken as part of the header." * (named < last)
+        return _with_header(rows, named, last + 1, note)
     start = 0 if headers else start
     if header is None and _numbers_are_names(rows[start:], numeric):
         note = f"Line {rows[start][0]} is taken as the header; if it is data, add --header 0."
@@ -72,6 +73,12 @@ def _top_rows(kinds: list[list[str]], numeric: list[int], used: int) -> tuple[li
             if 2 * seen["number"] > len(numeric) or (headers and seen["number"]):
                 break
     return headers, start or 0
+
+
+def _starts_with_rule(rows: Sequence[Row], numeric: list[int]) -> bool:
+    """Whether the first row is dashes, as for "no unit", in a table that does not mark gaps with them."""
+    dashes = [sum(cells[j] in DASHES for j in numeric if j < len(cells)) for _, cells in rows]
+    return len(rows) > 2 and dashes[0] == len(numeric) > 1 and not any(dashes[1:])
 
 
 def is_total(cells: Sequence[str]) -> bool:

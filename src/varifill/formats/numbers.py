@@ -8,9 +8,8 @@ from decimal import Decimal
 
 from varifill.formats.errors import FormatError
 
-GAPS = frozenset(
-    ["", "na", "n/a", "nan", "-nan", "null", "?", "-", "\u2013", "\u2014", "#n/a", "<na>", "\\n"]
-)
+DASHES = frozenset("-\u2013\u2014")
+GAPS = DASHES | {"", "na", "n/a", "nan", "-nan", "null", "?", "#n/a", "<na>", "\\n"}
 _GROUPING = " '\u00a0\u202f\u2009\u2019"
 _NUMBER = {
     mark: re.compile(

@@ -11,11 +11,11 @@ import numpy as np
 from varifill._types import Floats
 from varifill.estimators.roles import is_category, is_date
 from varifill.formats.errors import FormatError
-from varifill.formats.numbers import NumberStyle, any_number, fewest_decimals, parse_number
+from varifill.formats.numbers import DASHES, NumberStyle, any_number, fewest_decimals, parse_number
 from varifill.formats.source import Column
 
 MAX_SPELLINGS = 1000
-DOUBTFUL = frozenset(["na", "n/a", "?", "-", "\u2013", "\u2014"])
+DOUBTFUL = DASHES | {"na", "n/a", "?"}
 """Gap words that can also be categories."""
 _NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}na \t\n]") for mark in ".,"}
 _PADDED_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
