@@ -1,6 +1,7 @@
 """The default clustering: fill the gaps, propose many partitions, and keep the one that is judged best."""
 
 from collections.abc import Iterable
+from operator import itemgetter
 
 import numpy as np
 
@@ -17,6 +18,8 @@ MOST_ROWS = 2000
 WIDEST_COVARIANCE = 64
 CLEAR = 0.02
 """Groups that overlap less than this are taken to be real."""
+PATIENCE = 3
+"""How many larger numbers of groups are tried after the best so far."""
 
 
 def default_labels(X: Floats, k: int | None, most: int, seed: int) -> Ints:
@@ -69,21 +72,23 @@ def _partition(X: Floats, k: int | None, most: int, seed: int) -> tuple[Ints, Ve
     rng = np.random.default_rng(seed)
     sample = X[np.sort(rng.permutation(len(X))[:MOST_ROWS])]
     counts = [k] if k else range(2, min(most, max(len(sample) // 25, 2 * (len(sample) >= 16))) + 1)
-    judges = [Judge(sample, count) for count in counts]
-    found = [_best(judge, proposals(sample, count, rng)) for judge, count in zip(judges, counts, strict=True)]
-    chosen = 0 if k else _last_clear([verdict.overlap for verdict, _ in found])
-    if chosen is None:
-        return np.zeros(len(X), dtype=np.intp), Verdict(0.0, 1.0)
-    verdict, labels = found[chosen]
-    return labels if len(sample) == len(X) else judges[chosen].assign(X, labels), verdict
+    found: list[tuple[float, Verdict, Ints, Judge]] = []
+    for count in counts:
+        judge = Judge(sample, count)
+        verdict, labels = _best(judge, proposals(sample, count, rng))
+        if k or verdict.overlap <= 2 * CLEAR:
+            found.append((_doubt(verdict, count), verdict, labels, judge))
+        if found and count >= min(found, key=itemgetter(0))[3].k + PATIENCE:
+            break
+    if not found:
+        return np.zeros(len(X), dtype=np.intp), Verdict(0.0, 1.0, 1.0)
+    _, verdict, labels, judge = min(found, key=itemgetter(0))
+    return labels if len(sample) == len(X) else judge.assign(X, labels), verdict
 
 
-def _last_clear(overlaps: list[float]) -> int | None:
-    """Too few groups are as clear as the right number; one more cuts through a group, and overlaps."""
-    if min(overlaps, default=1.0) > 2 * CLEAR:
-        return None
-    clear = np.flatnonzero(np.array(overlaps) <= max(2 * min(overlaps), CLEAR / 20))
-    return int(np.split(clear, np.flatnonzero(np.diff(clear) > 1) + 1)[0][-1])
+def _doubt(verdict: Verdict, count: int) -> float:
+    """Too few groups are as clear as the right number; one more cuts through a group."""
+    return float((verdict.overlap + 3e-4) * np.sqrt((verdict.cut + 0.03) / count))
 
 
 def first_come(labels: Ints) -> Ints:

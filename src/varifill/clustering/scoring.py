@@ -16,10 +16,14 @@ TAILS = 5.0
 
 @dataclass(frozen=True)
 class Verdict:
-    """`overlap` is the share of a typical group's rows that another group explains about as well."""
+    """`overlap` is the share of a typical group's rows that another group explains about as well.
+
+    `cut` is the share of their nearest rows that are in other groups.
+    """
 
     score: float
     overlap: float
+    cut: float
 
 
 def nearest_rows(X: Floats) -> Ints:
@@ -38,25 +42,25 @@ def separation(likelihoods: Floats, labels: Ints, near: Ints) -> tuple[float, fl
 
 class Judge:
     def __init__(self, X: Floats, k: int) -> None:
-        self._centre, self._k = X.mean(axis=0), k
+        self._centre, self.k = X.mean(axis=0), k
         _, values, axes = np.linalg.svd(X - self._centre, full_matrices=False)
         self._axes = axes[: visible_rank(values, min(4 * k + 4, len(values)))].T
         self._rows = rows = (X - self._centre) @ self._axes
         self._near = nearest_rows(rows)
 
     def verdict(self, labels: Ints) -> Verdict:
-        if np.bincount(labels, minlength=self._k).min() < 4:
-            return Verdict(-np.inf, 1.0)
+        if np.bincount(labels, minlength=self.k).min() < 4:
+            return Verdict(-np.inf, 1.0, 1.0)
         detailed, plain = self._likelihoods(self._rows, labels)
         overlap, cut = separation(detailed, labels, self._near)
         fit = plain[np.arange(len(labels)), labels].mean()
-        return Verdict(float(0.6 * fit - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)), overlap)
+        return Verdict(float(0.6 * fit - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)), overlap, cut)
 
     def improved(self, labels: Ints) -> Ints:
         """Move each row to its likeliest group, until none moves."""
         for _ in range(20):
             moved = self._likelihoods(self._rows, labels)[0].argmax(axis=1)
-            if (moved == labels).all() or np.bincount(moved, minlength=self._k).min() < 4:
+            if (moved == labels).all() or np.bincount(moved, minlength=self.k).min() < 4:
                 break
             labels = moved
         return labels
