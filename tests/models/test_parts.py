@@ -3,6 +3,7 @@ import pytest
 
 from tests.samples import surface
 from varifill.models.blend import blend_weights
+from varifill.models.calibration import Calibration
 from varifill.models.holdout import find_runs, hide_like_gaps
 from varifill.models.partitions import Blocks, Sample
 from varifill.models.tree import Growth, Shrinkage
@@ -64,3 +65,10 @@ def test_a_sample_draws_on_every_block_and_keeps_rare_columns():
     sample = Sample.of(Blocks(blocks), 0, cells=4000)
     assert np.bincount(sample.rows[:, 0].astype(int)).min() > 300
     assert (sample.total, np.nanmax(sample.rows[:, 1])) == (100_000, 1.5)
+
+
+def test_intervals_hold_when_the_errors_of_a_run_are_alike():
+    rng, runs = np.random.default_rng(0), np.arange(600).repeat(50)
+    found = Calibration.of(rng.standard_normal(600)[runs], np.ones(len(runs)), runs // 2, 300, runs)
+    reach = found.reach(0.9) * found.scales(np.ones(300))
+    assert np.mean(np.abs(rng.standard_normal((100, 300))) < reach) == pytest.approx(0.9, abs=0.03)

@@ -26,23 +26,29 @@ class Calibration:
         return cls(1.0, np.ones(width), -np.log1p(-np.arange(_MOST_SCORES) / _MOST_SCORES))
 
     @classmethod
-    def of(cls, errors: Floats, spreads: Floats, columns: Ints, width: int) -> "Calibration":
+    def of(
+        cls, errors: Floats, spreads: Floats, columns: Ints, width: int, runs: Ints | None = None
+    ) -> "Calibration":
+        """Cells with the same number in `runs` lie in one gap, so their errors are alike."""
         if len(errors) < _FEWEST:
             return cls.untested(width)
         sizes, spreads = np.abs(errors) + _LEAST**2, np.maximum(spreads, _LEAST)
-        counts = np.bincount(columns, minlength=width)
+        runs = np.arange(len(errors)) if runs is None else runs
+        counts, lengths = np.bincount(columns, minlength=width), np.bincount(runs)[runs]
+        prior = max(30.0, 4 * float(lengths.mean()))
         trials = []
         for power in (0.6, 0.8, 1.0):
             ratios = sizes / spreads**power
             ratios = np.minimum(ratios, 3 * np.quantile(ratios, 0.9))
-            sums = np.bincount(columns, ratios, width) + 30 * ratios.mean()
-            # A cell is scored without its own share in its column's factor.
-            scales = (sums[columns] - ratios) / (counts[columns] + 29) * spreads**power
+            sums = np.bincount(columns, ratios, width) + prior * ratios.mean()
+            # A cell is scored without its own run's share in its column's factor.
+            others = sums[columns] - np.bincount(runs, ratios)[runs]
+            scales = others / (counts[columns] + prior - lengths) * spreads**power
             scores = np.sort(sizes / scales)
             reach = scores[int(0.9 * len(scores))] * scales
             loss = np.mean(reach + 10 * np.maximum(sizes - reach, 0))
             kept = scores[np.linspace(0, len(scores) - 1, min(len(scores), _MOST_SCORES)).astype(int)]
-            trials.append((loss, cls(power, sums / (counts + 30), kept)))
+            trials.append((loss, cls(power, sums / (counts + prior), kept)))
         return min(trials, key=lambda trial: trial[0])[1]
 
     def scales(self, spreads: Floats) -> Floats:

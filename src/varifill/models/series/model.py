@@ -136,7 +136,8 @@ def fit(
     spreads, columns = np.repeat(np.sqrt(variances[held]), axes), np.repeat(owners, axes)
     numbers = channels.columns.numeric[columns * axes]
     misses = np.einsum("pca,cp->ca", errors, mix).ravel()
-    calibration = Calibration.of(misses[numbers], spreads[numbers], columns[numbers], len(series))
+    runs = np.repeat(np.cumsum(begins), axes)[numbers]
+    calibration = Calibration.of(misses[numbers], spreads[numbers], columns[numbers], len(series), runs)
     calibration = replace(calibration, factors=np.repeat(calibration.factors, axes))
 
     guess = recording.filled.copy()
