@@ -88,8 +88,9 @@ def _low_rank(table: Floats, owners: Ints, rng: np.random.Generator) -> Floats:
     fit, trials = np.zeros_like(table), []
     for rank in ranks.tolist():
         fit = _principal_fill(table, gaps | held, fit, rank)
-        trials.append((float(((fit - table)[held] ** 2).sum()), rank))
-    return _principal_fill(table, gaps, np.zeros_like(table), min(trials)[1])
+        trials.append((float(((fit - table)[held] ** 2).sum()), rank, fit))
+    _, rank, fit = min(trials)
+    return _principal_fill(table, gaps, fit, rank)  # From the means, a high rank would barely move.
 
 
 def _principal_fill(table: Floats, gaps: np.ndarray, start: Floats, rank: int) -> Floats:
