@@ -72,13 +72,16 @@ def command():
 
 
 def cluster():
-    """Workers read partitions from disk and write their fills there. They have compiled beforehand."""
+    """Workers read partitions from disk and write their fills there. They have compiled beforehand.
+
+    Times vary by several percent, so one worker and two take turns, three times.
+    """
     import dask.array as da
     from distributed import Client, LocalCluster
 
     truth, holed = problem(1_000_000)
     filled, seconds = timed(VarietyImputer().fit_transform, holed)
-    reference = cases.rmse(filled, truth, holed)
+    reference, times = cases.rmse(filled, truth, holed), []
 
     def fill(folder):
         da.to_npy_stack(folder / "out", VarietyImputer().fit_transform(da.from_npy_stack(folder / "in")))
@@ -94,12 +97,15 @@ def cluster():
                 ).start()
             took = timed(fill, folder)[1]
         error = cases.rmse(da.from_npy_stack(folder / "out").compute(), truth, holed)
+        times.append(took)
         return [f"{workers}{', one killed' * bool(kill_after)}", f"{error / reference:.3f}", f"{took:.1f}"]
 
     with tempfile.TemporaryDirectory() as name:
         da.to_npy_stack(Path(name, "in"), da.from_array(holed, (PARTITION, -1)))
-        rows = (row(Path(name), *each) for each in ((1,), (2,), (2, seconds / 2)))
+        rows = (row(Path(name), *each) for each in [(1,), (2,)] * 3 + [(2, seconds / 2)])
         print_table(["workers", "rmse over in memory", "s"], rows)
+    gains = np.sort(np.divide(times[0:6:2], times[1:6:2]))
+    print("Two workers over one: {1:.2f} times as fast (median; {0:.2f} to {2:.2f})\n".format(*gains))
 
 
 if __name__ == "__main__":

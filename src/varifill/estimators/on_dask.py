@@ -46,9 +46,11 @@ def _shared(value: Any) -> Any:
         client = sys.modules["distributed"].default_client()
     except (KeyError, ValueError):
         return dask.delayed(value, name=name, traverse=False)
+    # Dask passes an array on as it is, but copies bytes at every hop.
+    packed = np.frombuffer(pickle.dumps(value, protocol=5), np.uint8)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return dask.delayed(client.submit(pickle.loads, pickle.dumps(value), key=name))
+        return dask.delayed(client.submit(pickle.loads, packed, key=name))
 
 
 def _on_part(function: Callable[[Floats, int], Result], part: Any, index: int) -> Result:
