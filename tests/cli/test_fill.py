@@ -126,3 +126,19 @@ def test_help_imports_no_numerical_library():
         [sys.executable, "-X", "importtime", "-m", "varifill", "--help"], capture_output=True, text=True
     )
     assert "inspect" in done.stdout and "numpy" not in done.stderr
+
+
+def test_uneven_steps_follow_the_time_column(command):
+    rng = np.random.default_rng(0)
+    minutes = rng.integers(1, 30, 300).cumsum()
+    truth = np.column_stack([np.sin(minutes / 100), np.cos(minutes / 170)])
+    holed = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
+    stamps = (pd.Timestamp("2024-01-30") + pd.to_timedelta(minutes, "min")).strftime("%d/%m/%Y %H:%M")
+    pd.DataFrame(holed, stamps, ["a", "b"]).to_csv("log.csv", index_label="when")
+    errors = []
+    for flags in (["--time-series"], ["--time-column", "when"]):
+        assert command("fill", "log.csv", "-o", "out.csv", *flags).status == 0
+        out = pd.read_csv("out.csv", index_col="when")
+        assert out.index.tolist() == stamps.tolist()
+        errors.append(rmse(out.to_numpy(), truth, holed))
+    assert errors[1] < 0.5 * errors[0]

@@ -30,6 +30,8 @@ class ArrowColumn:
         self._observed = 0
         text = types.is_string(self._plain) or types.is_large_string(self._plain)
         number = types.is_integer(self._plain) or types.is_floating(self._plain)
+        if time and (text or self._declared):
+            raise FormatError(f"--time-column: {column.name!r} must hold numbers or timestamps, not {kind}")
         if text or types.is_boolean(self._plain) or (number and types.is_dictionary(kind)):
             self._role = "category"
         elif number or types.is_decimal(kind) or types.is_null(kind):

@@ -8,6 +8,7 @@ import numpy as np
 
 from varifill._types import Floats
 from varifill.formats.blocks import BlockStore, LazyBlocks, block_rows
+from varifill.formats.clock import Clock
 from varifill.formats.errors import FormatError
 from varifill.formats.layout import Layout
 from varifill.formats.names import forced_categories, time_position, unique_names
@@ -58,7 +59,7 @@ def scan_grid(
     for index in forced_categories(options, columns):
         scanners[index].as_category = True
     if (time := time_position(options, columns)) is not None:
-        scanners[time].as_time = True
+        scanners[time].clock = Clock()
 
     store, rows = BlockStore(), iter(samples)
     while batch := list(islice(rows, block_rows(len(columns)))):
@@ -69,12 +70,15 @@ def scan_grid(
         raise FormatError("there is no data in it")
     notes = [note for scanner in scanners if (note := scanner.finish())]
     notes += _settle_gap_words(scanners, options)
+    notes += filter(None, (each.clock.settle(each.column.name) for each in scanners if each.clock))
 
     def decode(index: int) -> Floats:
         block: Floats = store[index]
         for position, scanner in enumerate(scanners):
             if index < scanner.coded_blocks:
                 block[:, position] = scanner.lookup[block[:, position].astype(np.intp)]
+            if scanner.clock:
+                block[:, position] = scanner.clock.seconds(block[:, position])
         return block
 
     return Grid(scanners, LazyBlocks(len(store), decode), notes)

@@ -4,12 +4,12 @@ import re
 import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 
 import numpy as np
 
 from varifill._types import Floats
 from varifill.estimators.roles import is_category, is_date
+from varifill.formats.clock import Clock
 from varifill.formats.errors import FormatError
 from varifill.formats.numbers import DASHES, NumberStyle, any_number, fewest_decimals, parse_number
 from varifill.formats.source import Column
@@ -32,7 +32,9 @@ class ColumnScanner:
         self, column: Column, mark: str, missing: frozenset[str], content: Callable[[str], str], unit: str
     ) -> None:
         self.column = column
-        self.as_category = self.as_time = False
+        self.as_category = False
+        self.clock: Clock | None = None
+        """Set if the column holds the time."""
         self.coded_blocks = 0
         self.lookup = np.empty(0)
         self.style = NumberStyle(mark)
@@ -70,7 +72,7 @@ class ColumnScanner:
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The fast path, for cells that `float` reads just as `parse_number` would."""
         text = "\n".join(map(self._gaps.get, cells, cells)).replace('"', "")
-        if self._padded or _NOT_PLAIN[self._mark].search(text):
+        if self._padded or self.clock or _NOT_PLAIN[self._mark].search(text):
             return None
         try:
             values = np.array(list(map(float, text.replace(",", ".").split("\n"))))
@@ -106,15 +108,10 @@ class ColumnScanner:
 
     def _parse(self, text: str) -> tuple[float, tuple[str, str]] | None:
         parsed = parse_number(text, self._mark)
-        if parsed or not self.as_time:
+        if not self.clock:
             return parsed
-        if clock := re.fullmatch(r"([0-9]{1,6}):([0-9]{2}):([0-9]{2}(?:\.[0-9]+)?)", text):
-            return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]), ("", "")
-        try:
-            moment = datetime.fromisoformat(text)
-        except ValueError:
-            return None
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp(), ("", "")
+        seconds = self.clock.read(text, parsed[0] if parsed else None)
+        return None if seconds is None else (seconds, ("", ""))
 
     def finish(self) -> str:
         """Describe the column, and return a note for the user if it is a surprise."""
@@ -138,7 +135,7 @@ class ColumnScanner:
 
         word, line = next(iter(self._first_lines.items()))
         place = f"{self._unit} {line}, column {column.name!r}: {word[:40]!r}"
-        if self.as_time:
+        if self.clock:
             column.problem = f"{place} is not a number or a time like 2024-01-31 18:00:00"
             return ""
         column.problem = (

@@ -196,7 +196,7 @@ class Table:
         fault = "is no later than the one before" if np.isfinite(times[wrong.argmax()]) else "has no time"
         message = f"sample {wrong.argmax() + 1} {fault}"
         if position != self.source.time_column:
-            raise FormatError(f"--time-column: {message}")
+            raise FormatError(f"--time-column: {message}; if the steps are even, use --time-series instead")
         self.notes.append(f"Frames are taken as evenly spaced, as {message}.")
         return None
 
