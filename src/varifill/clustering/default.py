@@ -1,7 +1,6 @@
 """The default clustering: fill the gaps, propose many partitions, and keep the one that is judged best."""
 
 from collections.abc import Iterable
-from operator import itemgetter
 
 import numpy as np
 
@@ -72,17 +71,19 @@ def _partition(X: Floats, k: int | None, most: int, seed: int) -> tuple[Ints, Ve
     rng = np.random.default_rng(seed)
     sample = X[np.sort(rng.permutation(len(X))[:MOST_ROWS])]
     counts = [k] if k else range(2, min(most, max(len(sample) // 25, 2 * (len(sample) >= 16))) + 1)
-    found: list[tuple[float, Verdict, Ints, Judge]] = []
+    best: tuple[Verdict, Ints, Judge] | None = None
+    least, chosen = np.inf, 0
     for count in counts:
         judge = Judge(sample, count)
         verdict, labels = _best(judge, proposals(sample, count, rng))
-        if k or verdict.overlap <= 2 * CLEAR:
-            found.append((_doubt(verdict, count), verdict, labels, judge))
-        if found and count >= min(found, key=itemgetter(0))[3].k + PATIENCE:
+        doubt = _doubt(verdict, count)
+        if k or (verdict.overlap <= 2 * CLEAR and doubt < least):
+            best, least, chosen = (verdict, labels, judge), doubt, count
+        if best and count >= chosen + PATIENCE:
             break
-    if not found:
+    if not best:
         return np.zeros(len(X), dtype=np.intp), Verdict(0.0, 1.0, 1.0)
-    _, verdict, labels, judge = min(found, key=itemgetter(0))
+    verdict, labels, judge = best
     return labels if len(sample) == len(X) else judge.assign(X, labels), verdict
 
 

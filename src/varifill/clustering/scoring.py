@@ -42,14 +42,14 @@ def separation(likelihoods: Floats, labels: Ints, near: Ints) -> tuple[float, fl
 
 class Judge:
     def __init__(self, X: Floats, k: int) -> None:
-        self._centre, self.k = X.mean(axis=0), k
+        self._centre, self._k = X.mean(axis=0), k
         _, values, axes = np.linalg.svd(X - self._centre, full_matrices=False)
         self._axes = axes[: visible_rank(values, min(4 * k + 4, len(values)))].T
         self._rows = rows = (X - self._centre) @ self._axes
         self._near = nearest_rows(rows)
 
     def verdict(self, labels: Ints) -> Verdict:
-        if np.bincount(labels, minlength=self.k).min() < 4:
+        if np.bincount(labels, minlength=self._k).min() < 4:
             return Verdict(-np.inf, 1.0, 1.0)
         detailed, plain = self._likelihoods(self._rows, labels)
         overlap, cut = separation(detailed, labels, self._near)
@@ -60,7 +60,7 @@ class Judge:
         """Move each row to its likeliest group, until none moves."""
         for _ in range(20):
             moved = self._likelihoods(self._rows, labels)[0].argmax(axis=1)
-            if (moved == labels).all() or np.bincount(moved, minlength=self.k).min() < 4:
+            if (moved == labels).all() or np.bincount(moved, minlength=self._k).min() < 4:
                 break
             labels = moved
         return labels

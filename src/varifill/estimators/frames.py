@@ -84,6 +84,13 @@ class Frame:
             return labels or None
         return None
 
+    def has_gaps_in_spelt_numbers(self, position: int) -> bool:
+        if self._dtype(position) in (nw.Datetime, nw.Date, nw.Duration):  # Slow to list, and never text.
+            return False
+        cells = self.cells(position)
+        seen = [x for x in cells if x is not None]
+        return len(seen) < len(cells) and spell_numbers(seen)
+
     def patched(self, position: int, rows: Any, new: Any) -> Any:
         """A copy of a column in its own type, with `new` (a list of labels, or floats) at `rows`."""
         column, dtype = self.columns[position], self._dtype(position)
@@ -158,8 +165,7 @@ class Schema:
             elif labels := frame.labels(position, position in categorical):
                 categories[len(used)] = labels
             else:
-                cells = frame.cells(position)
-                if any(x is None for x in cells) and spell_numbers([x for x in cells if x is not None]):
+                if frame.has_gaps_in_spelt_numbers(position):
                     warnings.warn(
                         f"Column {name!r} holds numbers as text, so it is not filled; convert it first.",
                         stacklevel=3,

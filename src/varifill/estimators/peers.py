@@ -85,12 +85,13 @@ def _low_rank(table: Floats, owners: Ints, rng: np.random.Generator) -> Floats:
     gaps = np.isnan(table)
     held = ~gaps & (rng.random(table.shape)[:, owners] < 0.1)
     ranks = np.unique(np.geomspace(1, np.clip(min(table.shape) - 1, 1, 60), 8).round().astype(int))
-    fit, trials = np.zeros_like(table), []
+    fit = start = np.zeros_like(table)
+    least, chosen = np.inf, int(ranks[0])
     for rank in ranks.tolist():
         fit = _principal_fill(table, gaps | held, fit, rank)
-        trials.append((float(((fit - table)[held] ** 2).sum()), rank, fit))
-    _, rank, fit = min(trials)
-    return _principal_fill(table, gaps, fit, rank)  # From the means, a high rank would barely move.
+        if (error := float(((fit - table)[held] ** 2).sum())) < least:
+            least, chosen, start = error, rank, fit
+    return _principal_fill(table, gaps, start, chosen)  # From the means, a high rank would barely move.
 
 
 def _principal_fill(table: Floats, gaps: np.ndarray, start: Floats, rank: int) -> Floats:

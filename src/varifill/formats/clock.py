@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from varifill._types import Floats
+from varifill.estimators.roles import MONTHS
 from varifill.formats.errors import FormatError
 
 DAY = 86_400
@@ -18,8 +19,7 @@ _LOCAL = re.compile(
     r"(?:,?[ T]+([01]?[0-9]|2[0-3])[:.]([0-5][0-9])(?:[:.]([0-5][0-9](?:[.,][0-9]+)?))?\s?([ap]m)?)?",
     re.IGNORECASE,
 )
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
 _NAMED = [
     re.compile(rf"(?:[a-z]+,? )?{start},?[-/ ]?(?P<year>[0-9]{{4}}|[0-9]{{2}})(?P<rest>[, ].*|$)")
     for start in (rf"(?P<day>[0-9]{{1,2}})[-/. ]*{_MONTH}", rf"{_MONTH} (?P<day>[0-9]{{1,2}})\b")
@@ -37,7 +37,8 @@ class Clock:
     """
 
     def __init__(self) -> None:
-        self._undated = ""
+        self.undated = ""
+        """The first stamp that has no date."""
         self._seen: dict[Readings, int] = {}
         self._examples: list[str] = []
         self._days = np.empty(0)
@@ -47,7 +48,7 @@ class Clock:
         if clock := _CLOCK.fullmatch(text):
             number = _seconds(*clock.groups())
         if number is not None:
-            self._undated = self._undated or text
+            self.undated = self.undated or text
             return number
         if not (found := _local(_in_figures(text)) or _iso(text)):
             return None
@@ -59,8 +60,8 @@ class Clock:
 
     def settle(self, name: str) -> str:
         """Take the order in which the dates exist, rise and lie closest. Returns a note if in doubt."""
-        if self._seen and self._undated:
-            raise FormatError(f"--time-column: {name!r} holds dates, but {self._undated!r} has no date")
+        if self._seen and self.undated:
+            raise FormatError(f"--time-column: {name!r} holds dates, but {self.undated!r} has no date")
         orders = {order: [day[at] for day in self._seen] for at, order in enumerate(_ORDERS)}
         valid = {order: list(filter(None, days)) for order, days in orders.items() if None not in days}
         if not valid:
@@ -101,8 +102,9 @@ def _iso(text: str) -> tuple[Readings, float] | None:
 
 def _in_figures(text: str) -> str:
     """A date with an English month's name, respelt with the year first; any other text as it is."""
-    for match in filter(None, (pattern.fullmatch(text.lower()) for pattern in _NAMED)):
-        return f"{_year(match['year'])}-{_MONTHS.index(match['month']) + 1}-{match['day']}{match['rest']}"
+    for pattern in _NAMED:
+        if match := pattern.fullmatch(text.lower()):
+            return f"{_year(match['year'])}-{MONTHS.index(match['month']) + 1}-{match['day']}{match['rest']}"
     return text
 
 
@@ -111,7 +113,8 @@ def _local(text: str) -> tuple[Readings, float] | None:
         return None
     first, _, second, third, hours, minutes, seconds, half = match.groups()
     if len(first) == 4:
-        readings = _day(first, second, third), _day(first, second, third)
+        day = _day(first, second, third)
+        readings = day, day
     else:
         readings = _day(third, second, first), _day(third, first, second)
     hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)

@@ -71,8 +71,10 @@ class ColumnScanner:
 
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The fast path, for cells that `float` reads just as `parse_number` would."""
+        if self.clock and not self.clock.undated:  # It must hear of the first number among dates.
+            return None
         text = "\n".join(map(self._gaps.get, cells, cells)).replace('"', "")
-        if self._padded or self.clock or _NOT_PLAIN[self._mark].search(text):
+        if self._padded or _NOT_PLAIN[self._mark].search(text):
             return None
         try:
             values = np.array(list(map(float, text.replace(",", ".").split("\n"))))
