@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.measure import print_table, run_parts, run_python, timed
 from benchmarks.scale import problem
 from varifill import VarietyImputer
-from varifill._threads import serial
+from varifill._util.threads import serial
 from varifill.algebra.kernels import Polynomial
-from varifill.models.gaussians import Beam, expect
-from varifill.models.tree import Growth, Shrinkage
+from varifill.models.table.gaussians import Beam, expect
+from varifill.models.table.mixture_tree import Growth, Shrinkage
 from varifill.solvers.objective import objective
 
 

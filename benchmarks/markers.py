@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 from benchmarks import cases
 from benchmarks.measure import print_table
 from varifill import VarietyImputer
-from varifill.formats.reading import read_table
+from varifill.formats.registry import read_table
 
 FILES = ["Eb015pi.c3d", "kinematics_basket_sprint.c3d", "markers_analogs.c3d", "motion_capture_walk.trc"]
 TRACKS = "EPM_15DeepCut_resnet50_epmMay17shuffle1_1030000.csv"

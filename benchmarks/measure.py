@@ -14,7 +14,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.impute import KNNImputer
 
 from varifill import VarietyImputer
-from varifill.estimators.peers import IterativeImputer
+from varifill.evaluation.baselines import IterativeImputer
 
 PEERS = json.loads(Path(__file__).with_name("peers.json").read_text())
 

@@ -3,10 +3,11 @@ import pytest
 
 from tests.samples import surface, waves
 from varifill import VarietyImputer
-from varifill._compile import compiled, lanes
-from varifill._threads import parallel_map, serial, thread_count
-from varifill.models import gaussians, local
+from varifill._native.compiler import compiled, lanes
+from varifill._util.threads import parallel_map, serial, thread_count
 from varifill.models.series import kriging
+from varifill.models.table import gaussians
+from varifill.models.table import local_kernel as local
 
 
 def uncompile(monkeypatch):

@@ -5,7 +5,7 @@ import json
 import time
 from pathlib import Path
 
-from varifill._threads import serial
+from varifill._util.threads import serial
 
 ROOT = Path(__file__).resolve().parents[2]
 RESULTS = ROOT / "benchmarks" / "results"

@@ -13,7 +13,7 @@ from tests.samples import same_bits, surface
 from varifill import VarietyImputer
 from varifill.cli import filling
 from varifill.formats import blocks
-from varifill.formats.text import TextFile
+from varifill.formats.text.file import TextFile
 from varifill.models import fitting
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
-from varifill.formats.reading import read_table
+from varifill.formats.registry import read_table
 
 START = datetime(2024, 1, 30, 11, 30)
 OPTIONS = ReadOptions(time_column="when")

@@ -12,7 +12,7 @@ from scipy.io import loadmat, savemat
 from tests.formats.files import HOLED, MARKERS, OCCLUDED, WRITERS
 from tests.samples import same_bits
 from varifill.formats.errors import FormatError
-from varifill.formats.reading import read_table
+from varifill.formats.registry import read_table
 
 
 @pytest.fixture

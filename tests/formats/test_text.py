@@ -5,7 +5,7 @@ import pytest
 
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
-from varifill.formats.reading import read_table
+from varifill.formats.registry import read_table
 
 CLEAN = "größe,b,c\n1.5,1200,3\n2.25,,4\n,3400,5\n4.5,4100,6\n"
 VALUES = [[1.5, 1200, 3], [2.25, np.nan, 4], [np.nan, 3400, 5], [4.5, 4100, 6]]

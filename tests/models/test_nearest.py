@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from varifill._compile import compiled, lanes
-from varifill.models.nearest import FAR, search, tiled
+from varifill._native.compiler import compiled, lanes
+from varifill._native.nearest import FAR, search, tiled
 
 run = compiled(search)
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from tests.samples import surface
-from varifill.models.blend import blend_weights
-from varifill.models.calibration import Calibration
-from varifill.models.holdout import find_runs, hide_like_gaps
-from varifill.models.partitions import Blocks, Sample
-from varifill.models.tree import Growth, Shrinkage
-from varifill.models.triangles import unpack
+from varifill._native.triangles import unpack
+from varifill._util.partitions import Blocks, Sample
+from varifill.models.selection.blend import blend_weights
+from varifill.models.selection.calibration import Calibration
+from varifill.models.selection.holdout import find_runs, hide_like_gaps
+from varifill.models.table.mixture_tree import Growth, Shrinkage
 
 rng = np.random.default_rng(0)
 

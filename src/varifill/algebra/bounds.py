@@ -1,6 +1,6 @@
 """How large the lifted rank can be, and how many entries per row a completion needs (sections 2.4 and 3)."""
 
-from varifill.algebra.checks import require_whole
+from varifill._util.validation import require_whole
 from varifill.algebra.monomials import lifted_dimension
 
 

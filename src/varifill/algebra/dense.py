@@ -6,7 +6,7 @@ fight for the same cores.
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 
 
 def inverse_cholesky(matrix: Floats) -> Floats:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varifill._types import Floats, Ints
-from varifill.algebra.checks import require_whole
+from varifill._util.types import Floats, Ints
+from varifill._util.validation import require_whole
 from varifill.algebra.monomials import lift
 
 

@@ -9,8 +9,8 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varifill._types import Floats
-from varifill.algebra.checks import require_whole
+from varifill._util.types import Floats
+from varifill._util.validation import require_whole
 from varifill.algebra.monomials import lift, lifted_dimension
 from varifill.algebra.rank import complete_rows, exact_rank, standardised
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 
 
 def _power(base: Floats, exponent: int) -> Floats:

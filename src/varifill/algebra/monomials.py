@@ -7,8 +7,8 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varifill._types import Floats, Ints
-from varifill.algebra.checks import as_matrix, require_whole
+from varifill._util.types import Floats, Ints
+from varifill._util.validation import as_matrix, require_whole
 
 MAX_LIFTED_CELLS = 500_000_000
 

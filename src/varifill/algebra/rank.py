@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varifill._types import Floats
-from varifill.algebra.checks import as_matrix, require_number
+from varifill._util.types import Floats
+from varifill._util.validation import as_matrix, require_number
 from varifill.algebra.monomials import lift
 
 EXACT_GAP = 1e3

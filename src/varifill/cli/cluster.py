@@ -31,9 +31,9 @@ def cluster(
     """Group the rows of FILE by the subspace that each lies near, such as tracked points by their motion."""
     import numpy as np
 
+    from varifill._util.wording import counted, listed
     from varifill.cli.summary import passed_lines
     from varifill.clustering import methods
-    from varifill.report.wording import counted, listed
 
     check_outputs([file], [output])
     with output_path(output) as draft, open_table(file, options) as table:

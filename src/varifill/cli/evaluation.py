@@ -10,13 +10,13 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.cli.summary import known
 from varifill.cli.terminal import progress_bar
-from varifill.estimators.comparison import compare
+from varifill.evaluation.comparison import compare
+from varifill.evaluation.findings import Findings, gap_shares
 from varifill.formats.table import Table
 from varifill.models.settings import Settings
-from varifill.report.findings import Findings, gap_shares
 
 _MOST_ROWS = 10_000
 _MOST_CELLS = 1_000_000
@@ -94,7 +94,7 @@ class Evaluation:
         self, path: Path, title: str, remarks: list[str], fills: Sequence[Floats] | None
     ) -> None:
         """`fills` are those that were written, if any were."""
-        from varifill.report.page import render
+        from varifill.evaluation.page import render
 
         values, table = self._findings.values, self._table
         filled = (

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from varifill._atomic import atomic_path
+from varifill._util.atomic import atomic_path
 from varifill.cli.terminal import progress_bar, say
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
@@ -41,7 +41,7 @@ def input_path(file: Path) -> Iterator[Path]:
 
 def load_table(path: Path, options: ReadOptions) -> "Table":
     """Read with a progress bar, and tell the user what the reader noticed."""
-    from varifill.formats.reading import read_table
+    from varifill.formats.registry import read_table
 
     with progress_bar("Reading") as progress:
         table = read_table(path, options, progress)

@@ -6,34 +6,34 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from varifill._types import Floats, Progress
+from varifill._util.types import Floats, Progress
+from varifill._util.wording import listed
 from varifill.cli.files import STREAM, display_name, input_path, load_table, output_path
 from varifill.cli.filling import Filler
 from varifill.cli.modelling import ModelOptions
 from varifill.cli.outputs import Extras
 from varifill.cli.summary import Summary, write_json
 from varifill.cli.terminal import progress_bar, say
-from varifill.estimators import storage
+from varifill.estimators import model_file
 from varifill.formats.errors import require
 from varifill.formats.names import unique_names
 from varifill.formats.options import ReadOptions
-from varifill.formats.reading import SUFFIXES, detect_format
+from varifill.formats.registry import SUFFIXES, detect_format
 from varifill.formats.sidecars import write_intervals, write_mask
 from varifill.formats.table import Table
-from varifill.report.wording import listed
 
 
 def fill_file(
     file: Path,
     output: Path,
-    model_file: Path | None,
+    model_path: Path | None,
     options: ReadOptions,
     steering: ModelOptions,
     extras: Extras,
 ) -> None:
     if extras.report:
         require("matplotlib", "report")
-    saved = storage.load(model_file) if model_file else None
+    saved = model_file.load(model_path) if model_path else None
     if saved:
         options = _for_model(saved, options, steering)
         steering = replace(steering, time_series=saved.model.settings.time_series)
@@ -77,7 +77,7 @@ def fill_file(
                 ends = filler.intervals(changed, extras.level) if changed else ((b, b) for b in fills)
                 write_intervals(drafts["intervals"], table, fills, ends)
         if extras.save_model and model:
-            storage.save(drafts["save_model"], storage.SavedModel(model, table.names, table.categories))
+            model_file.save(drafts["save_model"], model_file.SavedModel(model, table.names, table.categories))
         if extras.json:
             write_json(drafts["json"], summary.as_json())
         if extras.report:
@@ -107,7 +107,7 @@ def _check_suffix(kind: str, file: Path, output: Path) -> None:
         )
 
 
-def _for_model(saved: storage.SavedModel, options: ReadOptions, steering: ModelOptions) -> ReadOptions:
+def _for_model(saved: model_file.SavedModel, options: ReadOptions, steering: ModelOptions) -> ReadOptions:
     if replace(steering, seed=0, time_column=None) != ModelOptions() or options.categorical:
         raise ValueError("a saved model keeps the settings it was fitted with; give them without --model")
     if saved.names is None:
@@ -118,7 +118,7 @@ def _for_model(saved: storage.SavedModel, options: ReadOptions, steering: ModelO
     return replace(options, model_columns={name: saved.categories.get(i) for i, name in enumerate(names)})
 
 
-def _check_width(saved: storage.SavedModel, table: Table) -> None:
+def _check_width(saved: model_file.SavedModel, table: Table) -> None:
     """A model fitted on a bare array knows its columns only by position."""
     width = len(saved.model.expected_error)
     if saved.names is None and (len(table.columns) != width or table.categories):

@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from varifill._util.wording import counted, listed
 from varifill.cli.modelling import ModelOptions
 from varifill.cli.terminal import progress_bar, say
 from varifill.estimators.roles import names_identifier
 from varifill.formats.errors import FormatError, damage_reported, require
 from varifill.formats.names import find_columns
-from varifill.formats.numbers import any_number
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column
-from varifill.report.wording import counted, listed
+from varifill.formats.text.numbers import any_number
 
 
 def fill_folder(

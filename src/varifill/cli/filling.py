@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from varifill._types import Floats, Progress
+from varifill._util.types import Floats, Progress
 from varifill.formats.blocks import MEMORY_CELLS, BlockStore
 from varifill.formats.table import Table
 from varifill.models import fitting

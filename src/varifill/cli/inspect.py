@@ -18,7 +18,7 @@ def inspect(
 ) -> None:
     """Say whether FILE can be completed exactly: its gaps, its lifted ranks and its equations."""
     from varifill.cli.summary import passed_lines
-    from varifill.report.structure import describe
+    from varifill.evaluation.structure import describe
 
     with open_table(file, options) as table:
         values, names = table.numbers()

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from varifill import __version__
-from varifill._types import Floats
+from varifill._util.types import Floats
+from varifill._util.wording import counted, listed
 from varifill.formats.table import Table
 from varifill.models.model import Model
-from varifill.report.wording import counted, listed
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from varifill._text import printable
+from varifill._util.text import printable
 
 
 def say(message: str) -> None:

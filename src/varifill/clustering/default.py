@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from varifill._types import Floats, Ints
+from varifill._util.types import Floats, Ints
 from varifill.algebra.monomials import lifted_dimension
 from varifill.clustering.mixture import Rows, Search
 from varifill.clustering.proposals import proposals

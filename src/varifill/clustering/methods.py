@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from varifill._threads import single_blas
-from varifill._types import Floats, Ints
-from varifill.algebra.checks import require_choice, require_whole
+from varifill._util.threads import single_blas
+from varifill._util.types import Floats, Ints
+from varifill._util.validation import require_choice, require_whole
 from varifill.clustering.default import default_labels, first_come
 from varifill.clustering.sparse import sparse_affinity
 from varifill.clustering.spectral import spectral_labels

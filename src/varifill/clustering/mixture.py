@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._types import Floats, Ints
+from varifill._util.types import Floats, Ints
 from varifill.algebra.kernels import squared_distances
 from varifill.clustering.scoring import DIMENSION, nearest_rows, separation
 

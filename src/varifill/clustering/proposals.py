@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from varifill._types import Floats, Ints
+from varifill._util.types import Floats, Ints
 from varifill.clustering.spectral import k_means, leading_vectors, unit_rows
 
 NEIGHBOURS = 8

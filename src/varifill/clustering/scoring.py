@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._types import Floats, Ints
+from varifill._util.types import Floats, Ints
 from varifill.algebra.kernels import squared_distances
 from varifill.clustering.proposals import NEIGHBOURS, visible_rank
 

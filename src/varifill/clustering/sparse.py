@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 
 ALPHA = 100.0
 STEPS = 200

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from varifill._types import Floats, Ints
+from varifill._util.types import Floats, Ints
 
 
 def unit_rows(X: Floats) -> Floats:

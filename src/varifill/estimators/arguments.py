@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.estimators.frames import Schema
 from varifill.estimators.inputs import seed_of
 from varifill.models.settings import Settings
@@ -40,7 +40,7 @@ def settings_of(arguments: dict[str, Any], schema: Schema, names: list[Any]) -> 
     for argument in ("bounds", "periods"):
         if not isinstance(arguments[argument], Mapping | None):
             raise ValueError(f"{argument} must be a dict by column; got {arguments[argument]!r}.")
-    given = {field.name: arguments[field.name] for field in fields(Settings) if field.name != "seed"}
+    given = {field.name: arguments[field.name] for field in fields(Settings) if field.name in arguments}
     given["categorical"] = tuple(sorted({*indices("categorical"), *schema.categories}))
     given["integer"] = tuple(sorted({*indices("integer"), *schema.integer}))
     given["bounds"] = dict(zip(indices("bounds"), map(_ends, (given["bounds"] or {}).values()), strict=True))
@@ -49,7 +49,7 @@ def settings_of(arguments: dict[str, Any], schema: Schema, names: list[Any]) -> 
 
 
 def arguments_of(settings: Settings, used: list[int]) -> dict[str, Any]:
-    given = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    given = {field.name: getattr(settings, field.name) for field in fields(settings)[:14]}
     for name in ("categorical", "integer"):
         given[name] = [used[index] for index in given[name]] or None
     for name in ("bounds", "periods"):

@@ -9,8 +9,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from varifill._types import Floats
-from varifill.algebra.checks import require_finite
+from varifill._util.types import Floats
+from varifill._util.validation import require_finite
 from varifill.estimators.roles import Label, is_category, is_date, names_identifier, spell_numbers
 
 

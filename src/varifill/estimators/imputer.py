@@ -11,8 +11,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from varifill._types import Floats
-from varifill.estimators import on_dask, storage
+from varifill._util.types import Floats
+from varifill.estimators import model_file, on_dask
 from varifill.estimators.arguments import Column, arguments_of, positions, settings_of, stamps
 from varifill.estimators.frames import Frame, Schema, is_frame
 from varifill.estimators.inputs import checked_array, seed_of
@@ -210,11 +210,11 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         own = {"features": features, "count": self.n_features_in_, "used": self._schema.used}
         own |= {"indicated": self._indicated, "add_indicator": self.add_indicator}
         names = [features[position] for position in self._schema.used] if features else None
-        storage.save(path, storage.SavedModel(self._model, names, self._schema.categories, own))
+        model_file.save(path, model_file.SavedModel(self._model, names, self._schema.categories, own))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        saved = storage.load(path)
+        saved = model_file.load(path)
         count = len(saved.model.expected_error)
         own = saved.imputer or {"features": saved.names, "count": count, "used": list(range(count))}
         used = own["used"]
@@ -235,7 +235,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.expected_error_ = np.full(self.n_features_in_, np.nan)
         self.expected_error_[self._schema.used] = model.expected_error
         names = self._names(None)
-        if empty := [repr(names[self._schema.used[index]]) for index in model.empty_columns]:
+        if empty := [repr(names[self._schema.used[index]]) for index in model.core.empty_columns]:
             warnings.warn(
                 f"No value is observed in column {', '.join(empty)} of X; it stays NaN.", stacklevel=3
             )

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
 
-from varifill.algebra.checks import as_matrix, require_finite, require_whole
+from varifill._util.validation import as_matrix, require_finite, require_whole
 
 
 def checked_array(estimator: BaseEstimator, X: Any, reset: bool) -> Any:

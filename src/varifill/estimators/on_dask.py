@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from varifill._threads import serial
-from varifill._types import Floats
-from varifill.algebra.checks import require_finite
+from varifill._util.partitions import Item, Result
+from varifill._util.threads import serial
+from varifill._util.types import Floats
+from varifill._util.validation import require_finite
 from varifill.models.model import Model
-from varifill.models.partitions import Item, Result
 
 _FAN_IN = 4
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 
 BLOCK_CELLS = 200_000
 MEMORY_CELLS = 1_000_000

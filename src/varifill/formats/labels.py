@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.estimators.roles import Label
 from varifill.formats.errors import FormatError
-from varifill.formats.numbers import parse_number
-from varifill.formats.scanning import MAX_SPELLINGS
 from varifill.formats.source import Column
+from varifill.formats.text.numbers import parse_number
+from varifill.formats.text.scanning import MAX_SPELLINGS
 
 
 class Coding:

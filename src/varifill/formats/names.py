@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
-from varifill._text import printable
+from varifill._util.text import printable
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column

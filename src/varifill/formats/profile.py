@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 
 _SENTINEL = re.compile(r"-?9{2,}(\.9+)?|-9|-[1-9]00+|-?(777+|888+|32767|32768|65535|999\.25)")
 

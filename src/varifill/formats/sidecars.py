@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from varifill._types import Floats
-from varifill.formats.numbers import NumberStyle
+from varifill._util.types import Floats
 from varifill.formats.table import Table
+from varifill.formats.text.numbers import NumberStyle
 
 
 def write_mask(path: Path, table: Table, fills: Iterable[Floats]) -> None:

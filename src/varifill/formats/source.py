@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.estimators.roles import Label
 
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.estimators.roles import Label, names_identifier
 from varifill.formats.blocks import BlockStore, LazyBlocks
 from varifill.formats.errors import MAX_LOADED_CELLS, FormatError, check_limit
 from varifill.formats.labels import Coding, spelling_note
 from varifill.formats.names import find_columns, forced_categories, time_position
-from varifill.formats.numbers import any_number
 from varifill.formats.options import ReadOptions
 from varifill.formats.profile import Profile
 from varifill.formats.source import Column, Source
+from varifill.formats.text.numbers import any_number
 
 
 class Table:

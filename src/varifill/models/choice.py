@@ -1,11 +1,27 @@
 """What a fit chose, for people to read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from varifill.models.ensemble import Ensemble
-from varifill.models.exact import Exact
+from varifill._util.records import stored
 
 
+@stored(
+    "choice",
+    "kernel",
+    "degree",
+    "width",
+    "smoothing",
+    "components",
+    "exact_share",
+    "weights",
+    "near_degree",
+    "power_law",
+    "pieces",
+    "equations",
+    "seasons",
+    "notes",
+)
 @dataclass(frozen=True)
 class Choice:
     """The settings that the held-out cells led to. Each of the first five is an argument of the imputer.
@@ -20,6 +36,10 @@ class Choice:
     weights : each predictor's weight in the other fills, averaged over the columns.
     near_degree : of a variety that the rows lie near, if one sharpens those fills.
     power_law : whether the exact variety is linear in the logarithms, rather than in the values.
+    pieces : the dimension of each flat piece of the exact variety.
+    equations : those that fills keep.
+    seasons : the cycles of a time series that are in use.
+    notes : where the fills should not be trusted.
     """
 
     kernel: str = "none"
@@ -31,31 +51,19 @@ class Choice:
     weights: dict[str, float] = field(default_factory=dict)
     near_degree: int | None = None
     power_law: bool = False
-
-    @classmethod
-    def of(
-        cls, ensemble: Ensemble, exact: Exact | None, exact_share: float, near_degree: int | None
-    ) -> "Choice":
-        shares = ensemble.weights.mean(axis=1)
-        sizes = [size for grove in ensemble.groves for size in grove.sizes]
-        weights: dict[str, float] = {}
-        for index, share in enumerate(shares.tolist()):
-            name = "Gaussian kernel"
-            if index < len(sizes):
-                name = f"mixture of {sizes[index]}" if sizes[index] > 1 else "linear"
-            weights[name] = weights.get(name, 0.0) + share
-        kernel, width, smoothing = "none", None, None
-        if ensemble.local:
-            squared, smoothing = ensemble.local.scales[shares[len(sizes) :].argmax()].tolist()
-            kernel, width = "gaussian", squared**0.5
-        degree = exact.variety.degree if exact else None
-        kernel = "polynomial" if exact else kernel
-        found = cls(kernel, degree, width, smoothing, max(sizes), float(exact_share), weights, near_degree)
-        return replace(found, power_law=bool(exact and exact.logarithmic))
+    pieces: tuple[int, ...] = ()
+    equations: tuple[str, ...] = ()
+    seasons: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def exact(self) -> bool:
         return self.degree is not None
+
+    def named(self, names: Sequence[str]) -> "Choice":
+        """Models write column 3 as {3} in `equations` and `notes`; this puts in the columns' names."""
+        equations, notes = (tuple(x.format(*names) for x in texts) for texts in (self.equations, self.notes))
+        return replace(self, equations=equations, notes=notes)
 
     def describe(self) -> str:
         ranked = sorted(self.weights.items(), key=lambda item: -item[1])

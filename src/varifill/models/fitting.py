@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varifill._threads import single_blas
-from varifill._types import Bools, Floats, Progress
-from varifill.models import table
+from varifill._util.partitions import SAMPLE_CELLS, Blocks, Partitions, Sample
+from varifill._util.threads import single_blas
+from varifill._util.types import Bools, Floats, Progress
 from varifill.models.model import Model
-from varifill.models.partitions import SAMPLE_CELLS, Blocks, Partitions, Sample
 from varifill.models.settings import Settings
+from varifill.models.table import fit as table
 
 
 def fit(
@@ -45,10 +45,10 @@ def fit_partitions(data: Partitions, settings: Settings, *, progress: Progress |
 
 
 def _fit_series(values: Floats, times: Floats | None, settings: Settings, progress: Progress) -> Model:
-    from varifill.models.series import model  # It imports SciPy, which a table should not wait for.
+    from varifill.models.series import fit as series  # It imports SciPy, which a table should not wait for.
 
     with single_blas():
-        core, choice, errors = model.fit(values, times, settings, progress)
+        core, choice, errors = series.fit(values, times, settings, progress)
     progress(1.0)
     free = ~np.isnan(core.windows[1]) | (core.channels.axes > 1)  # Angles and points have no natural zero.
     limits = _limits(values, np.fmin.reduce(values), np.fmax.reduce(values), settings, free)

@@ -1,56 +1,47 @@
 """A fitted model as its users see it: fills, intervals and draws that respect each column's limits."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from varifill._types import Bools, Floats
-from varifill.algebra.checks import require_number, require_whole
+from varifill._util.records import stored
+from varifill._util.types import Bools, Floats
+from varifill._util.validation import require_number, require_whole
 from varifill.models.choice import Choice
-from varifill.models.holdout import find_runs
+from varifill.models.core import Core
+from varifill.models.selection.holdout import find_runs
 from varifill.models.settings import Settings
-from varifill.models.table import TableModel
-
-if TYPE_CHECKING:
-    from varifill.models.series.model import SeriesModel
 
 
+@stored("model", "settings", "core", "limits", "expected_error", "choice", "least")
 @dataclass(frozen=True, eq=False)
 class Model:
     """`limits` are 2 x columns. `times` are the rows' time stamps, for a time series with uneven steps."""
 
     settings: Settings
-    core: "TableModel | SeriesModel"
+    core: Core
     limits: Floats
     expected_error: Floats
     choice: Choice
     least: Floats | None = None
     """The smallest value of each column that is always positive, else NaN. It stands in for a fill of 0."""
 
-    @property
-    def empty_columns(self) -> list[int]:
-        """Those in which the fit saw no value."""
-        columns = self.core.columns if isinstance(self.core, TableModel) else self.core.channels.columns
-        return list(np.flatnonzero(np.isnan(columns.fallback)).tolist())
-
     def fill(self, values: Floats, times: Floats | None = None) -> Floats:
-        return self._finished(self._positive(self.core.predict(values, times)[0]), values)
+        return self._finished(self._positive(self.core.predict(values, times).values), values)
 
     def intervals(self, values: Floats, level: float, times: Floats | None = None) -> tuple[Floats, Floats]:
         """The lower and upper ends; both are the value in an observed cell, and NaN in a category's gap."""
         require_number("level", level, 0, 1, strict=True)
-        fills, scales = self.core.predict(values, times)
-        reach = self.core.calibration.reach(level) * scales
-        fills = np.clip(fills, *self.limits)
-        high = np.fmax(fills + reach, self._positive(fills.copy()))
-        return self._finished(fills - reach, values), self._finished(high, values)
+        found, below, above = self.core.intervals(values, times, level)
+        fills = np.clip(found.values, *self.limits)
+        high = np.fmax(fills + above, self._positive(fills.copy()))
+        return self._finished(fills - below, values), self._finished(high, values)
 
     def draw(self, values: Floats, count: int, seed: int | None, times: Floats | None = None) -> Floats:
         """Count x rows x columns: fills drawn at random among the likely ones."""
         require_whole("n_draws", count)
         streams = np.random.default_rng(seed).spawn(count)
-        drawn = (self._positive(self.core.draw(values, times, rng)) for rng in streams)
+        drawn = (self._positive(self.core.draw(values, times, rng).values) for rng in streams)
         return np.array([self._finished(each, values) for each in drawn])
 
     def _positive(self, fills: Floats) -> Floats:

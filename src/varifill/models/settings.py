@@ -5,11 +5,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill.algebra.checks import require_choice, require_number, require_whole
+from varifill._util.records import stored
+from varifill._util.validation import require_choice, require_number, require_whole
 
 EFFORTS = {"low": 0.25, "normal": 1.0, "high": 4.0}
+FIRST_KEY = 2.0**40
+"""A category's codes are 0, 1, ... A label that the fit has not seen, and every subject, has a key instead:
+a whole number from here up, which is the same wherever that label occurs."""
 
 
+@stored(
+    "settings",
+    "effort",
+    "seed",
+    "kernel",
+    "degree",
+    "width",
+    "smoothing",
+    "components",
+    "categorical",
+    "integer",
+    "bounds",
+    "time_series",
+    "max_gap",
+    "point_size",
+    "periods",
+    "ordered",
+    "two_valued",
+    "group",
+    "dated",
+    "max_gap_seconds",
+    "fill_ends",
+    "seasons",
+    "season_seconds",
+)
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The arguments of `VarietyImputer`, which describes them. None leaves the choice to the fit."""
@@ -28,6 +57,19 @@ class Settings:
     max_gap: int | None = None
     point_size: int | None = None
     periods: Mapping[int, float] | None = None
+    ordered: tuple[int, ...] = ()
+    """The `categorical` columns whose codes rise with their rank."""
+    two_valued: Mapping[int, tuple[float, float]] | None = None
+    """Columns of numbers that hold only these two. The model gives their expected value, and draws either."""
+    group: int | None = None
+    """The column with a key for each row's subject, or NaN where that is unknown. It is never filled."""
+    dated: bool = False
+    """Whether time stamps are seconds (of dates, since 1970), rather than numbers in an unknown unit."""
+    max_gap_seconds: float | None = None
+    fill_ends: bool = True
+    seasons: tuple[float, ...] | None = None
+    """Periods in rows. With these or `season_seconds` given, no others are sought."""
+    season_seconds: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         require_choice("effort", self.effort, tuple(EFFORTS))

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from varifill._types import Bools, Floats, Progress
-from varifill.algebra.checks import as_matrix, require_choice, require_number, require_whole
+from varifill._util.statistics import column_means
+from varifill._util.types import Bools, Floats, Progress
+from varifill._util.validation import as_matrix, require_choice, require_number, require_whole
 from varifill.algebra.kernels import Gaussian, Kernel, Polynomial
 from varifill.solvers import continuation, irls, nuclear
 from varifill.solvers.diagnosis import effective_rank_and_residuals
@@ -16,7 +17,7 @@ from varifill.solvers.finish import Finisher, Found
 from varifill.solvers.problem import Options, Problem, Solution
 from varifill.solvers.result import Completion, Status
 from varifill.solvers.stage import Stage
-from varifill.solvers.units import Units, balanced, by_longest_row, column_means
+from varifill.solvers.units import Units, balanced, by_longest_row
 
 
 def complete(

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from varifill._threads import single_blas
-from varifill._types import Bools
+from varifill._util.threads import single_blas
+from varifill._util.types import Bools
 from varifill.algebra.kernels import Polynomial
 from varifill.solvers.finish import Finisher, Found
 from varifill.solvers.objective import feature_count

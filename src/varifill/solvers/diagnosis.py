@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.algebra.kernels import Polynomial
 from varifill.algebra.monomials import monomials
 from varifill.solvers.objective import feature_count

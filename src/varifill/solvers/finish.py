@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._types import Bools, Floats
+from varifill._util.types import Bools, Floats
 from varifill.algebra.dense import singular_pairs
 from varifill.algebra.monomials import lifted_dimension, monomials
 from varifill.algebra.rank import EXACT_GAP, exact_rank

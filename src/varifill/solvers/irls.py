@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.algebra.kernels import Gaussian, Polynomial
 from varifill.solvers.objective import kernel_form, objective
 from varifill.solvers.problem import Options, Problem, Solution, relative_change

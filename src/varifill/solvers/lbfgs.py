@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 
 MEMORY = 8
 

@@ -6,7 +6,7 @@ the per-row matrices as preconditioner.
 
 import numpy as np
 
-from varifill._types import Bools, Floats
+from varifill._util.types import Bools, Floats
 from varifill.algebra.monomials import monomials
 from varifill.solvers.variety import TINY, Variety, gap_slots
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.solvers.problem import Options, Problem, Solution
 from varifill.solvers.result import Step
 

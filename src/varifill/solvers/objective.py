@@ -5,7 +5,7 @@ Its limit at p = 0 is half the log-determinant. The two forms differ by a consta
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.algebra.dense import inverse_cholesky
 from varifill.algebra.kernels import Kernel, Polynomial
 from varifill.algebra.monomials import lifted_dimension, monomials

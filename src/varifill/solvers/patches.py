@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varifill._types import Floats, Ints
+from varifill._util.types import Floats, Ints
 
 
 def split(X: Floats, size: int, rng: np.random.Generator) -> list[Ints]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from varifill._types import Bools, Floats, Progress
+from varifill._util.types import Bools, Floats, Progress
 from varifill.algebra.kernels import Kernel
 from varifill.solvers.finish import Found
 from varifill.solvers.result import Step

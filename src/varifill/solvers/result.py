@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from varifill._types import Bools, Floats
+from varifill._util.types import Bools, Floats
 
 
 class Status(Enum):

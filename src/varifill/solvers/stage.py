@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._threads import parallel_map
-from varifill._types import Bools, Floats, Ints
+from varifill._util.threads import parallel_map
+from varifill._util.types import Bools, Floats, Ints
 from varifill.algebra.kernels import Gaussian, Kernel
 from varifill.solvers.lbfgs import minimise
 from varifill.solvers.objective import feature_count, objective

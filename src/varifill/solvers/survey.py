@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 from varifill.algebra import lifted_dimension, lifted_rank, minimum_entries
 from varifill.solvers.completion import complete
 from varifill.solvers.finish import variety_through

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._types import Bools, Floats
+from varifill._util.records import stored
+from varifill._util.types import Bools, Floats
 from varifill.algebra.monomials import monomials
 from varifill.solvers.finish import ANCHORS
 from varifill.solvers.variety import Variety, gap_slots
@@ -19,6 +20,7 @@ VAGUE = 0.05
 """Further low points are sought for rows with a spread above this share of a typical entry."""
 
 
+@stored("near ideal", "degree", "basis", "anchors", "tolerance")
 @dataclass(frozen=True, eq=False)
 class Valley(Variety):
     """I - basis basis' is the matrix of q, and `tolerance` squared is a typical row's q."""

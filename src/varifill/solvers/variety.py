@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from varifill._threads import parallel_map
-from varifill._types import Bools, Floats, Ints
+from varifill._util.records import stored
+from varifill._util.threads import parallel_map
+from varifill._util.types import Bools, Floats, Ints
 from varifill.algebra.monomials import Monomials, monomials
 
 STARTS = 12
@@ -30,6 +31,7 @@ class Placement:
     pinned: Bools
 
 
+@stored("variety", "degree", "basis", "anchors", "tolerance")
 @dataclass(frozen=True, eq=False)
 class Variety:
     """The points whose lift is within `tolerance` of the span of `basis`; `anchors` are some of them."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from varifill._types import Floats
+from varifill._util.types import Floats
 
 
 def find_windows(values: Floats, times: Floats, declared: Mapping[int, float]) -> Floats:

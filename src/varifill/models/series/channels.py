@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from varifill._types import Floats, Ints
-from varifill.models.columns import Columns
+from varifill._util.records import stored
+from varifill._util.statistics import column_means, root_mean_square
+from varifill._util.types import Floats, Ints
 from varifill.models.series.points import distance_spreads
-from varifill.solvers.units import column_means, root_mean_square
+from varifill.models.working_columns import Columns
 
 
+@stored("channels", "columns", "axes")
 @dataclass(frozen=True, eq=False)
 class Channels:
     """Each `axes` neighbouring working columns make a channel. All points share one centre and scale."""

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from varifill._threads import parallel_map
-from varifill._types import Floats, Ints
+from varifill._util.records import stored
+from varifill._util.statistics import root_mean_square
+from varifill._util.threads import parallel_map
+from varifill._util.types import Floats, Ints
 from varifill.models.series.kriging import Bridge, Gaps, fit_variogram
 from varifill.models.series.recording import Recording
-from varifill.models.tree import centred_covariance
-from varifill.solvers.units import root_mean_square
+from varifill.models.table.mixture_tree import centred_covariance
 
 LAGS = ((1, 2), (4, 8, 16), (16, 32, 64), (64, 128, 256))
 """For each class of gaps, the half-widths of the bridges whose errors stand for theirs."""
@@ -19,6 +20,7 @@ MOST_FRAMES = (16_000, 3000)
 WIDEST_BLOCK = 100
 
 
+@stored("coupling", "partners", "among", "target", "ratios", "variogram")
 @dataclass(frozen=True, eq=False)
 class Coupling:
     """How one channel's bridging errors go with those of its `partners`, in one class of gaps.

@@ -10,9 +10,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.optimize import nnls
 
-from varifill._compile import compiled, larger, smaller
-from varifill._types import Bools, Floats, Ints
-from varifill.models.triangles import backward, factor, forward, triangle
+from varifill._native.compiler import compiled, larger, smaller
+from varifill._native.triangles import backward, factor, forward, triangle
+from varifill._util.types import Bools, Floats, Ints
 
 _RANGES = 1.5 * 3.0 ** np.arange(8)
 _LAGS = np.unique(np.geomspace(1, 3000, 19).round().astype(int))

@@ -9,11 +9,11 @@ from itertools import combinations
 
 import numpy as np
 
-from varifill._threads import parallel_map
-from varifill._types import Floats, Ints
+from varifill._util.statistics import column_means, root_mean_square
+from varifill._util.threads import parallel_map
+from varifill._util.types import Floats, Ints
 from varifill.models.series.kriging import fit_variogram
 from varifill.models.series.recording import Recording
-from varifill.solvers.units import column_means, root_mean_square
 
 SWEEPS = 3
 PLACING_PARTNERS, MOVING_PARTNERS, CORNERS = 14, 20, 4

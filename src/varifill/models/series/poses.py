@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varifill._types import Floats, Ints
+from varifill._util.types import Floats, Ints
 from varifill.algebra.kernels import squared_distances
 from varifill.models.series.coupling import Coupling
 from varifill.models.series.kriging import Bridge, Gaps, variogram_of_range

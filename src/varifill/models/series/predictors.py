@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._threads import parallel_map
-from varifill._types import Bools, Floats
+from varifill._util.records import stored
+from varifill._util.threads import parallel_map
+from varifill._util.types import Bools, Floats
 from varifill.models.series import coupling, points, poses
 from varifill.models.series.coupling import Coupling
 from varifill.models.series.kriging import fit_variogram
@@ -16,6 +17,7 @@ FOR_POINTS = (("smoothing in time", 0.0), ("rigid neighbours", 0.4), *[("moving 
 """Each predictor's name, and its weight where held-out gaps do not say otherwise."""
 
 
+@stored("series predictors", "variograms", "couplings", "anchors")
 @dataclass(frozen=True, eq=False)
 class Predictors:
     """`couplings` are by class and channel, with none for a class that was not learnt."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._threads import parallel_map
-from varifill._types import Bools, Floats, Ints
-from varifill.models.holdout import find_runs
+from varifill._util.threads import parallel_map
+from varifill._util.types import Bools, Floats, Ints
+from varifill.models.selection.holdout import find_runs
 from varifill.models.series.kriging import SHORT, Bridge, Gaps
 
 LONGEST = (SHORT, 40, 300)

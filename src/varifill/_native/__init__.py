@@ -1,0 +1,1 @@
+"""The loop compiler, and the loops that it compiles."""

@@ -1,0 +1,95 @@
+"""Symmetric matrices, four at a time, stored as lower triangles: entry (i, j) is at i (i + 1) / 2 + j.
+
+The loops here are inlined into compiled functions.
+"""
+
+import numpy as np
+
+from varifill._native.compiler import Lanes, broadcast, larger, log, sqrt
+from varifill._util.types import Floats, Ints
+
+
+def triangle(size: int) -> int:
+    return size * (size + 1) // 2
+
+
+def diagonal_places(size: int) -> Ints:
+    return np.cumsum(np.arange(1, size + 1)) - 1
+
+
+def unpack(packed: Floats, size: int) -> Floats:
+    """Whole matrices from triangles on the last axis."""
+    high, low = np.maximum.outer(*[np.arange(size)] * 2), np.minimum.outer(*[np.arange(size)] * 2)
+    return packed[..., high * (high + 1) // 2 + low]
+
+
+def factor(matrix: Lanes, size: int, column: Lanes) -> None:
+    """Cholesky in place, with reciprocals on the diagonal. `column` is scratch."""
+    for k in range(size):
+        corner = k * (k + 3) // 2
+        pivot = 1.0 / sqrt(larger(matrix[corner], 1e-12))
+        matrix[corner] = pivot
+        at = corner + 1
+        for i in range(k + 1, size):
+            entry = matrix[at + k] * pivot
+            matrix[at + k] = entry
+            column[i] = entry
+            for j in range(k + 1, i + 1):
+                matrix[at + j] -= entry * column[j]
+            at += i + 1
+
+
+def add_log_pivots(matrix: Lanes, size: int, totals: Lanes, place: int) -> None:
+    """Add minus half the log-determinant of a factored matrix to totals[place]."""
+    product = broadcast(1.0)
+    for k in range(size):
+        product = product * matrix[k * (k + 3) // 2]
+        if k % 32 == 31:
+            totals[place] += log(product)
+            product = broadcast(1.0)
+    totals[place] += log(product)
+
+
+def forward(matrix: Lanes, size: int, vector: Lanes) -> None:
+    """Solve L y = vector in place."""
+    at = 0
+    for i in range(size):
+        rest = vector[i]
+        for j in range(i):
+            rest = rest - matrix[at + j] * vector[j]
+        vector[i] = rest * matrix[at + i]
+        at += i + 1
+
+
+def backward(matrix: Lanes, size: int, vector: Lanes) -> None:
+    """Solve L' y = vector in place."""
+    for i in range(size - 1, -1, -1):
+        at = i * (i + 1) // 2
+        solved = vector[i] * matrix[at + i]
+        vector[i] = solved
+        for j in range(i):
+            vector[j] -= matrix[at + j] * solved
+
+
+def invert(matrix: Lanes, size: int, column: Lanes) -> None:
+    """Turn a factor into the inverse of the matrix, from the last column to the first."""
+    for k in range(size - 1, -1, -1):
+        corner = k * (k + 3) // 2
+        pivot = matrix[corner] * 1.0
+        at = corner + 1
+        for i in range(k + 1, size):
+            entry = matrix[at + k] * pivot
+            column[i] = entry
+            product = matrix[at + i] * entry
+            for j in range(k + 1, i):
+                product = product + matrix[at + j] * column[j]
+                column[size + j] += matrix[at + j] * entry
+            column[size + i] = product
+            at += i + 1
+        own = pivot * pivot
+        at = corner + 1
+        for i in range(k + 1, size):
+            matrix[at + k] = -column[size + i]
+            own = own + column[size + i] * column[i]
+            at += i + 1
+        matrix[corner] = own

@@ -1,0 +1,1 @@
+"""Threads, partitions, validation, atomic files and small statistics."""

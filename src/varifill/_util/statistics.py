@@ -1,0 +1,19 @@
+"""Small statistics of columns with gaps."""
+
+import numpy as np
+
+from varifill._util.types import Floats
+
+
+def root_mean_square(values: Floats) -> Floats:
+    """Per column, over the observed cells, without overflow; 0 for an empty column."""
+    seen = ~np.isnan(values)
+    size = np.abs(np.where(seen, values, 0.0))
+    top = np.where(size.any(axis=0), size.max(axis=0, initial=0.0), 1.0)
+    return top * np.sqrt(((size / top) ** 2).sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+
+
+def column_means(values: Floats) -> Floats:
+    """Over the observed cells, exact for a constant column; NaN for an empty one."""
+    first = np.fmax.reduce(values, axis=0, initial=np.nan)
+    return first + np.nansum((values - first) / np.maximum((~np.isnan(values)).sum(axis=0), 1), axis=0)

@@ -1,0 +1,1 @@
+"""varifill beside the usual methods: the comparison, its findings, figures and page."""

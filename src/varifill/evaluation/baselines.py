@@ -1,0 +1,117 @@
+"""The usual ways to fill gaps, which `comparison` measures varifill against."""
+
+import numpy as np
+from sklearn.impute import KNNImputer
+from sklearn.linear_model import Ridge
+
+from varifill._util.types import Floats, Ints
+from varifill.models.settings import Settings
+
+try:
+    from sklearn.impute import IterativeImputer
+except ImportError:  # It is experimental before scikit-learn 1.10.
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
+_MOST_PREDICTORS = 30
+
+
+def fill_with_each(values: Floats, settings: Settings, times: Floats | None) -> list[Floats]:
+    """Fills by the mean, KNN, iterative regression, low rank and, for a time series, interpolation.
+
+    Each sees standardised numbers, and one indicator column for each category.
+    """
+    coded = _Coded(values, settings.categorical)
+    table = coded.table
+    if not table.size:
+        return [values] * (4 + settings.time_series)
+    nearest = _MOST_PREDICTORS if table.shape[1] > 2 * _MOST_PREDICTORS else None
+    regression = IterativeImputer(
+        n_nearest_features=nearest, skip_complete=True, random_state=settings.seed % 2**32
+    )
+    fills = [
+        np.nan_to_num(table),
+        KNNImputer().fit_transform(table),
+        _regress_categories(regression.fit_transform(table), table, coded.owners),
+        _low_rank(table, coded.owners, np.random.default_rng(settings.seed)),
+    ]
+    if settings.time_series:
+        fills.append(_interpolated(table, np.arange(len(table), dtype=float) if times is None else times))
+    return [coded.decode(fill) for fill in fills]
+
+
+class _Coded:
+    def __init__(self, values: Floats, categorical: tuple[int, ...]) -> None:
+        self._values = values
+        self._columns: list[tuple[int, Floats | None]] = []
+        parts = [np.empty((len(values), 0))]
+        for index in np.flatnonzero(~np.isnan(values).all(axis=0)).tolist():
+            column = values[:, [index]]
+            codes = np.unique(column[~np.isnan(column)]) if index in categorical else None
+            parts.append(column if codes is None else np.where(np.isnan(column), np.nan, column == codes))
+            self._columns.append((index, codes))
+        table = np.hstack(parts)
+        self.owners = np.repeat(np.arange(len(parts) - 1), [part.shape[1] for part in parts[1:]])
+        self._centre = np.nanmean(table, axis=0)
+        indicator = np.array([codes is not None for _, codes in self._columns], dtype=bool)
+        spread = np.where(indicator[self.owners], 0.5, np.nanstd(table, axis=0))
+        self._spread = np.where(spread > 0, spread, 1.0)
+        self.table = (table - self._centre) / self._spread
+
+    def decode(self, table: Floats) -> Floats:
+        table = table * self._spread + self._centre
+        values, at = self._values.copy(), 0
+        for index, codes in self._columns:
+            width = 1 if codes is None else len(codes)
+            values[:, index] = (
+                table[:, at] if codes is None else codes[table[:, at : at + width].argmax(axis=1)]
+            )
+            at += width
+        return values
+
+
+def _regress_categories(filled: Floats, table: Floats, owners: Ints) -> Floats:
+    """An indicator is best predicted by its own category's others, which are missing with it; do without."""
+    for owner in np.flatnonzero(np.bincount(owners) > 1):
+        own, gaps = owners == owner, np.isnan(table[:, np.argmax(owners == owner)])
+        if gaps.any() and not own.all():
+            model = Ridge().fit(filled[~gaps][:, ~own], table[~gaps][:, own])
+            filled[np.ix_(gaps, own)] = model.predict(filled[gaps][:, ~own])
+    return filled
+
+
+def _low_rank(table: Floats, owners: Ints, rng: np.random.Generator) -> Floats:
+    """Iterated, regularised principal components, with the rank chosen on cells held back."""
+    gaps = np.isnan(table)
+    held = ~gaps & (rng.random(table.shape)[:, owners] < 0.1)
+    ranks = np.unique(np.geomspace(1, np.clip(min(table.shape) - 1, 1, 60), 8).round().astype(int))
+    fit = start = np.zeros_like(table)
+    least, chosen = np.inf, int(ranks[0])
+    for rank in ranks.tolist():
+        fit = _principal_fill(table, gaps | held, fit, rank)
+        if (error := float(((fit - table)[held] ** 2).sum())) < least:
+            least, chosen, start = error, rank, fit
+    return _principal_fill(table, gaps, start, chosen)  # From the means, a high rank would barely move.
+
+
+def _principal_fill(table: Floats, gaps: np.ndarray, start: Floats, rank: int) -> Floats:
+    filled = np.where(gaps, start, table)
+    for _ in range(50):
+        centre = filled.mean(axis=0)
+        tall = filled - centre if len(table) >= table.shape[1] else (filled - centre).T
+        variances, axes = np.linalg.eigh(tall.T @ tall)
+        noise = variances[:-rank].mean() if len(variances) > rank else 0.0
+        kept = axes[:, -rank:]
+        fit = (tall @ kept * (1 - noise / np.maximum(variances[-rank:], 1e-12)).clip(0, 1)) @ kept.T
+        filled, before = (
+            np.where(gaps, centre + (fit if len(table) >= table.shape[1] else fit.T), table),
+            filled,
+        )
+        if np.abs(filled - before).max() < 1e-3:
+            break
+    return filled
+
+
+def _interpolated(table: Floats, times: Floats) -> Floats:
+    seen = ~np.isnan(table.T)
+    return np.column_stack([np.interp(times, times[s], c[s]) for c, s in zip(table.T, seen, strict=True)])

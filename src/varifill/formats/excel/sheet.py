@@ -1,0 +1,135 @@
+"""A spreadsheet's cells as a source, for both Excel formats."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from varifill._util.types import Floats
+from varifill.estimators.roles import Label
+from varifill.formats.errors import FormatError
+from varifill.formats.options import ReadOptions
+from varifill.formats.source import Source
+from varifill.formats.text.grid import layout_columns, scan_grid
+from varifill.formats.text.layout import find_layout, is_total
+from varifill.formats.text.numbers import NumberStyle, detect_decimal, gap_words
+
+Place = tuple[int, int]
+"""A cell's row and column, both from 1."""
+Changes = dict[Place, Label]
+
+
+@dataclass
+class Sheet:
+    name: str
+    rows: dict[int, Sequence[Any]]
+    """By row number, the values of the rows that have any."""
+    formulas: set[Place] = field(default_factory=set)
+    covered: list[tuple[Place, Place]] = field(default_factory=list)
+    """The corners of merged ranges and array formulas, whose cells cannot be written."""
+
+
+def choose_sheet(names: Sequence[str], asked: str | None, load: Callable[[str], Sheet]) -> Sheet:
+    """The sheet asked for, or else the first with more than a line of cells."""
+    if asked is None:
+        tables = (sheet for sheet in map(load, names) if len(sheet.rows) > 1)
+        first = None
+        for sheet in tables:
+            if any(type(value) in (int, float) for row in sheet.rows.values() for value in row):
+                return sheet
+            first = first or sheet
+        if first is None:
+            raise FormatError("there is no data in it")
+        return first
+    by_key = {str(position): name for position, name in enumerate(names, 1)}
+    by_key |= {name.casefold(): name for name in names}
+    if asked.casefold() not in by_key:
+        raise FormatError(f"--sheet: no sheet {asked!r}; it has {', '.join(map(repr, names))}")
+    return load(by_key[asked.casefold()])
+
+
+def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Changes], None]) -> Source:
+    width = max(map(len, sheet.rows.values()), default=0)
+    top = list(sheet.rows.items())[: max(30, 20_000 // max(width, 1))]
+    typed = ((f"row {number}", v.strip()) for number, row in top[1:] for v in row if isinstance(v, str))
+    mark = options.decimal or detect_decimal(typed, "\t")
+
+    def texts(row: Sequence[Any]) -> list[str]:
+        return [_text(value, mark) for value in row] + [""] * (width - len(row))
+
+    layout = find_layout([(n, texts(row)) for n, row in top], gap_words(options.missing), options.header)
+    columns = layout_columns(layout)
+    numbers = [number for number in sheet.rows if number >= layout.first_line]
+    computed = np.zeros((len(numbers), width), dtype=bool)
+    position = {number: index for index, number in enumerate(numbers)}
+    for number, column in sheet.formulas:
+        if number in position and column <= width:
+            computed[position[number], column - 1] = True
+    derived = 2 * computed.sum(axis=0) > len(numbers)
+    for index in np.flatnonzero(derived):
+        columns[index].passed = "formulas"
+    totals = [
+        row.any() and all(row[j] or type(v) not in (int, float) for j, v in enumerate(sheet.rows[number]))
+        for number, row in zip(numbers, computed & ~derived, strict=True)
+    ]
+    totals[-1] = totals[-1] or is_total(texts(sheet.rows[numbers[-1]]))
+    samples, locked = (
+        np.array(numbers)[~np.array(totals, dtype=bool)],
+        computed[~np.array(totals, dtype=bool)],
+    )
+    for (top_row, left), (bottom_row, right) in sheet.covered:
+        locked[(samples >= top_row) & (samples <= bottom_row), left - 1 : right] = True
+
+    rows = ((number, texts(sheet.rows[number])) for number in samples.tolist())
+    grid = scan_grid(rows, columns, mark, options, str.strip, "row")
+
+    def write(path: Path, fills: Iterable[Floats]) -> None:
+        (block,) = fills
+        changes: Changes = {}
+        for j, column in enumerate(columns):
+            filled = np.flatnonzero(~np.isnan(block[:, j]))
+            if column.labels is not None and len(filled):
+                cells = (sheet.rows[number][j] for number in samples.tolist() if j < len(sheet.rows[number]))
+                as_typed = {_text(v, mark): v for v in cells if isinstance(v, Label)}
+                labels = [as_typed.get(str(label), label) for label in column.labels]
+            for number, value in zip(samples[filled].tolist(), block[filled, j].tolist(), strict=True):
+                changes[number, j + 1] = value if column.labels is None else labels[int(value)]
+        save(path, changes)
+
+    notes = [*grid.notes, *filter(None, [layout.note])]
+    notes += [
+        f"Row {n} is taken as a total, not as a sample." for n in np.array(numbers)[np.array(totals)][:3]
+    ]
+    return Source(
+        columns,
+        [np.concatenate(list(grid.blocks))],
+        write,
+        lambda fills: np.where(locked, np.nan, fills),
+        "formulas or merged cells",
+        decimal_digits=True,
+        notes=notes,
+    )
+
+
+def trimmed(row: Sequence[Any]) -> Sequence[Any]:
+    """A row without the empty cells at its end."""
+    end = len(row)
+    while end and (row[end - 1] is None or (isinstance(row[end - 1], str) and not row[end - 1].strip())):
+        end -= 1
+    return row[:end]
+
+
+def _text(value: Any, mark: str) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return repr(value).removesuffix(".0").replace(".", mark)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{NumberStyle().spell(100 + seconds)[1:]}"
+    return value.isoformat() if isinstance(value, date | time) else str(value).strip()

@@ -1,0 +1,133 @@
+"""The text of a column of time stamps, as seconds."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from itertools import pairwise
+
+import numpy as np
+
+from varifill._util.types import Floats
+from varifill.estimators.roles import MONTHS
+from varifill.formats.errors import FormatError
+
+DAY = 86_400
+_STRIDE = 2 * DAY  # Wider than a day, so that rounding cannot carry a time into the next date.
+_CLOCK = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?")
+_LOCAL = re.compile(
+    r"([0-9]{1,4})([-/.])([0-9]{1,2})\2([0-9]{1,4})"
+    r"(?:,?[ T]+([01]?[0-9]|2[0-3])[:.]([0-5][0-9])(?:[:.]([0-5][0-9](?:[.,][0-9]+)?))?\s?([ap]m)?)?",
+    re.IGNORECASE,
+)
+_MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+_NAMED = [
+    re.compile(rf"(?:[a-z]+,? )?{start},?[-/ ]?(?P<year>[0-9]{{4}}|[0-9]{{2}})(?P<rest>[, ].*|$)")
+    for start in (rf"(?P<day>[0-9]{{1,2}})[-/. ]*{_MONTH}", rf"{_MONTH} (?P<day>[0-9]{{1,2}})\b")
+]
+_ORDERS = ("day first", "month first")
+
+Readings = tuple[int | None, int | None]
+"""A date's day number if the day comes first, and if the month does; None where that is no date."""
+
+
+class Clock:
+    """Whether 10/03/2004 is in March shows only once the whole column is seen.
+
+    So `read` counts dates in the order in which they appear, and `seconds` puts them right after `settle`.
+    """
+
+    def __init__(self) -> None:
+        self.undated = ""
+        """The first stamp that has no date."""
+        self._seen: dict[Readings, int] = {}
+        self._examples: list[str] = []
+        self._days = np.empty(0)
+
+    def read(self, text: str, number: float | None) -> float | None:
+        """None if `text` is no time. `number` is its value, if it is a number."""
+        if clock := _CLOCK.fullmatch(text):
+            number = _seconds(*clock.groups())
+        if number is not None:
+            self.undated = self.undated or text
+            return number
+        if not (found := _local(_in_figures(text)) or _iso(text)):
+            return None
+        readings, seconds = found
+        if readings not in self._seen:
+            self._seen[readings] = len(self._seen)
+            self._examples.append(text)
+        return self._seen[readings] * _STRIDE + seconds
+
+    def settle(self, name: str) -> str:
+        """Take the order in which the dates exist, rise and lie closest. Returns a note if in doubt."""
+        if self._seen and self.undated:
+            raise FormatError(f"--time-column: {name!r} holds dates, but {self.undated!r} has no date")
+        orders = {order: [day[at] for day in self._seen] for at, order in enumerate(_ORDERS)}
+        valid = {order: list(filter(None, days)) for order, days in orders.items() if None not in days}
+        if not valid:
+            day, month = (self._examples[days.index(None)] for days in reversed(orders.values()))
+            raise FormatError(
+                f"--time-column: in {name!r}, {day!r} has the day first, but {month!r} the month"
+            )
+        best = min(valid, key=lambda order: (_falls(valid[order]), np.ptp(valid[order] or [0])))
+        self._days = np.array(valid[best], dtype=float) - date(1970, 1, 1).toordinal()
+        doubt = any(days != valid[best] and not _falls(days) for days in valid.values())
+        note = f"The dates in column {name!r} are read with the {best}; if wrongly, spell them as 2024-01-31."
+        return note if doubt else ""
+
+    def seconds(self, provisional: Floats) -> Floats:
+        if not len(self._days):
+            return provisional
+        turns, rest = np.divmod(provisional, _STRIDE)
+        return np.asarray(self._days[np.nan_to_num(turns).astype(np.intp)] * DAY + rest)
+
+
+def _falls(days: Sequence[int]) -> bool:
+    return any(later < earlier for earlier, later in pairwise(days))
+
+
+def _seconds(hours: str | int, minutes: str | None, seconds: str | None) -> float:
+    return 3600 * int(hours) + 60 * int(minutes or 0) + float((seconds or "0").replace(",", "."))
+
+
+def _iso(text: str) -> tuple[Readings, float] | None:
+    try:
+        moment = datetime.fromisoformat(text)
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
+        return None
+    day, midnight = moment.toordinal(), moment.replace(hour=0, minute=0, second=0, microsecond=0)
+    return (day, day), (moment - midnight).total_seconds()
+
+
+def _in_figures(text: str) -> str:
+    """A date with an English month's name, respelt with the year first; any other text as it is."""
+    for pattern in _NAMED:
+        if match := pattern.fullmatch(text.lower()):
+            return f"{_year(match['year'])}-{MONTHS.index(match['month']) + 1}-{match['day']}{match['rest']}"
+    return text
+
+
+def _local(text: str) -> tuple[Readings, float] | None:
+    if not (match := _LOCAL.fullmatch(text)):
+        return None
+    first, _, second, third, hours, minutes, seconds, half = match.groups()
+    if len(first) == 4:
+        day = _day(first, second, third)
+        readings = day, day
+    else:
+        readings = _day(third, second, first), _day(third, first, second)
+    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
+    return (readings, _seconds(hour, minutes, seconds)) if any(readings) else None
+
+
+def _year(text: str) -> int:
+    """Years of two digits are from 1969 to 2068, as in POSIX."""
+    return int(text) + (0 if len(text) > 2 else 1900 if int(text) >= 69 else 2000)
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    try:
+        return date(_year(year), int(month), int(day)).toordinal()
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""Choosing among predictors: held-out cells, weights and calibration."""

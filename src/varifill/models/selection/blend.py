@@ -1,0 +1,94 @@
+"""Weigh several predictors by their errors on held-out cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._util.types import Floats, Ints
+
+_RESAMPLES = 24
+_POOLED_CELLS = 200
+"""Each group's weights are drawn to those of all groups, as if by this many cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Cells that are hidden from a fit, and their values."""
+
+    rows: Ints
+    columns: Ints
+    truth: Floats
+
+    def relevance(self, fills: Floats) -> Floats:
+        """Per column, 1 unless far less of it is predicted than of the others, as with pure noise."""
+        width = fills.shape[1]
+        left, whole = (np.bincount(self.columns, x**2, width) for x in (self.errors(fills), self.truth))
+        typical = max(1 - float(np.median((left + 1e-9) / (whole + 1e-9))), 1e-3)
+        explained = (whole - left + 5 * typical) / (whole + 5)
+        return np.sqrt(np.clip(2 * explained / typical, 0.01, 1.0))
+
+    def balanced_errors(self, fills: Floats) -> Floats:
+        """Of predictors x rows x columns, evened out."""
+        return even_out(self.errors(fills), self.columns)
+
+    def errors(self, fills: Floats) -> Floats:
+        """Of one fill, or of several on the first axis."""
+        return fills[..., self.rows, self.columns] - self.truth
+
+
+def even_out(errors: Floats, columns: Ints) -> Floats:
+    """Scale predictors x cells so that no column's noise drowns the others."""
+    if not errors.size:
+        return errors
+    counts = np.bincount(columns)
+    sizes = np.sqrt(
+        np.min([np.bincount(columns, each**2) for each in errors], axis=0) / np.maximum(counts, 1)
+    )
+    limit = 3 * np.median(sizes[counts > 0]) + 1e-3
+    return errors * (limit / np.maximum(sizes, limit))[columns]
+
+
+def _best_mix(grams: Floats) -> Floats:
+    """Minimise w' G w over weights that add to 1, dropping the most negative until none is left."""
+    size = grams.shape[-1]
+    own = np.einsum("...ii->...i", grams)
+    grams = grams + (2e-3 * own + 1e-30)[..., None] * np.eye(size)
+    active = np.ones(own.shape, dtype=bool)
+    while True:
+        masked = np.where(active[..., None] & active[..., None, :], grams, np.eye(size))
+        weights = np.linalg.solve(masked, active[..., None].astype(float))[..., 0]
+        dropped = (weights < 0) & (weights == weights.min(axis=-1, keepdims=True))
+        if not dropped.any():
+            return weights / weights.sum(axis=-1, keepdims=True)
+        active &= ~dropped
+
+
+def _tamed(errors: Floats) -> Floats:
+    """Limit the say of the few cells that every predictor misses by far."""
+    sizes = np.abs(errors).min(axis=0)
+    limit = 4 * np.sqrt(np.mean(sizes**2)) + 1e-300
+    return errors * (limit / np.maximum(sizes, limit))
+
+
+def blend_error(errors: Floats) -> float:
+    """The mean squared error of the best mix of predictors x cells."""
+    if not errors.size:
+        return 0.0
+    errors = _tamed(errors)
+    return float(np.mean((_best_mix(errors @ errors.T) @ errors) ** 2))
+
+
+def blend_weights(errors: Floats, groups: Ints, count: int, rng: np.random.Generator) -> Floats:
+    """Predictors x groups: the best mix, averaged over resamples of the cells to steady it."""
+    if not errors.size:
+        return np.full((len(errors), count), 1 / len(errors))
+    errors = _tamed(errors)
+    repeats = rng.exponential(size=(_RESAMPLES, 1, errors.shape[1]))
+    pooled = np.array([errors * repeat @ errors.T for repeat in repeats]) / errors.shape[1]
+    weights = np.repeat(_best_mix(pooled).mean(axis=0)[:, None], count, axis=1)
+    for group in np.flatnonzero(np.bincount(groups) >= 20):
+        own = errors[:, groups == group]
+        size = np.mean((weights[:, group] @ own) ** 2) / (np.mean((weights[:, group] @ errors) ** 2) + 1e-300)
+        grams = own * repeats[:, :, groups == group] @ own.T + _POOLED_CELLS * size * pooled
+        weights[:, group] = _best_mix(grams).mean(axis=0)
+    return weights

@@ -1,0 +1,1 @@
+"""Rows in no order: the fit, and one file per predictor."""

@@ -1,0 +1,119 @@
+"""Sharpen the statistical fill of a table that lies near a variety, but not on it. Working units."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from varifill._util.records import stored
+from varifill._util.threads import parallel_map
+from varifill._util.types import Floats, Ints
+from varifill.algebra.kernels import Polynomial
+from varifill.algebra.monomials import lifted_dimension
+from varifill.models.selection.blend import HeldOut
+from varifill.models.table.ensemble import chunks
+from varifill.models.table.probe import Probe, Trial, column_weights
+from varifill.models.working_columns import Columns
+from varifill.solvers.completion import pose
+from varifill.solvers.units import Units
+from varifill.solvers.valley import Valley
+
+MOST_MONOMIALS = {2: 500, 3: 300, 4: 100}
+FEWEST_HELD = 50
+SHARPENINGS = np.log([0.05, 0.2, 0.5, 1.0])
+"""Trust is learnt at these ratios of the new spread to the old, and interpolated between."""
+
+
+@stored("near variety", "columns", "units", "valley", "trust")
+@dataclass(frozen=True, eq=False)
+class Soft:
+    """`trust` is the share of the valley's correction that is taken, at each of `SHARPENINGS`."""
+
+    columns: Ints
+    units: Units
+    valley: Valley
+    trust: Floats
+
+    def refine(self, rows: Floats, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+        """Better means and standard deviations of the gaps."""
+        return self.trusted(means, spreads, *self.propose(rows, means, spreads))
+
+    def propose(self, rows: Floats, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+        gaps = np.isnan(rows[:, self.columns])
+        open_rows = np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1))
+        moved, left = means.copy(), spreads.copy()
+
+        def solve(part: slice) -> None:
+            block = np.ix_(open_rows[part], self.columns)
+            problem, lengths = pose(rows[block], self.units, Polynomial(self.valley.degree), means[block])
+            sizes = lengths * self.units.scale
+            found, variances = self.valley.posterior(
+                problem.start, problem.gaps, np.pad(spreads[block] / sizes, ((0, 0), (1, 0)))
+            )
+            moved[block] = self.units.backward(found, lengths)
+            left[block] = np.sqrt(np.maximum(variances[:, 1:], 1e-30)) * sizes
+
+        parallel_map(solve, chunks(len(open_rows), self.valley.lift.size // 4))
+        return moved, left
+
+    def trusted(self, means: Floats, spreads: Floats, moved: Floats, left: Floats) -> tuple[Floats, Floats]:
+        share = np.interp(np.log(left / spreads), SHARPENINGS, self.trust)
+        return means + share * (moved - means), np.hypot(
+            (1 - share) * spreads, np.sqrt(share * (2 - share)) * left
+        )
+
+
+def fit(
+    probe: Probe, columns: Columns, rows: Floats, means: Floats, spreads: Floats, held: HeldOut, gain: float
+) -> tuple[Soft, Floats, Floats] | None:
+    """With the refined means and spreads of `rows`, if that removes `gain` of the held-out error."""
+    trial = _best_trial(probe)
+    if trial is None or (trial.mean > 1 - gain / 2 and trial.median > 0.7 - gain):
+        return None
+    numeric = np.flatnonzero(columns.numeric)
+    centre, scale = columns.centre[numeric], columns.scale[numeric]
+    units = replace(
+        trial.units, centre=(trial.units.centre - centre) / scale, scale=trial.units.scale / scale
+    )
+    soft = Soft(numeric, units, _valley(trial), np.ones(len(SHARPENINGS)))
+    tested = np.where(np.isin(np.arange(len(rows)), held.rows)[:, None], rows, 0.0)
+    proposed = soft.propose(tested, means, spreads)
+    soft = replace(soft, trust=_trust(held, means, spreads, *proposed))
+    refined = soft.trusted(means, spreads, *proposed)
+    new, old = np.abs(held.errors(refined[0])), np.abs(held.errors(means))
+    weights = column_weights(old, held.columns) * columns.numeric[held.columns]
+    if new @ weights > (1 - gain) * old @ weights or new @ new > old @ old:
+        return None
+    reached = trial.units.backward(trial.problem.start, trial.lengths)
+    problem, lengths = pose(probe.values, trial.units, trial.problem.kernel, reached)
+    return replace(
+        soft, valley=_valley(Trial(trial.units, problem, lengths, trial.gamma).advanced())
+    ), *refined
+
+
+def _best_trial(probe: Probe) -> Trial | None:
+    """Of the degree and gamma that help most. A cheap trial is carried on even after a poor start."""
+
+    def trials(degree: int) -> list[Trial]:
+        size = lifted_dimension(probe.values.shape[1], degree)
+        most = min(MOST_MONOMIALS.get(degree, 0) * probe.effort**0.5, len(probe.values) / 1.5)
+        first = probe.trial(degree, 1.0) if size <= most and probe.hidden.sum() >= FEWEST_HELD else None
+        hopeful = first and first.median < np.clip(1 + 4e6 / probe.work(degree), 1.1, 2.5)
+        return probe.ladder(degree, 1.0) if hopeful else []
+
+    found = chain(*parallel_map(trials, probe.degrees))
+    return min(found, key=lambda trial: trial.mean + trial.median / 4, default=None)
+
+
+def _valley(trial: Trial) -> Valley:
+    assert isinstance(trial.problem.kernel, Polynomial)
+    return Valley.through(trial.problem.start, trial.problem.kernel.degree, trial.gamma / 3)
+
+
+def _trust(held: HeldOut, means: Floats, spreads: Floats, moved: Floats, left: Floats) -> Floats:
+    """A local least-squares fit of the held-out errors to the proposed corrections."""
+    cells = held.rows, held.columns
+    ratios, shifts = np.log(left / spreads)[cells], (moved - means)[cells]
+    weights = np.array([np.interp(ratios, SHARPENINGS, knot) for knot in np.eye(len(SHARPENINGS))])
+    weights /= spreads[cells] + np.median(spreads[cells])
+    return np.asarray(np.clip(weights @ (-held.errors(means) * shifts) / (weights @ shifts**2 + 1e-30), 0, 1))

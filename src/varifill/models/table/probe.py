@@ -1,0 +1,107 @@
+"""Try a polynomial kernel for a few steps, to see whether it improves on the statistical fill."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from varifill._util.types import Bools, Floats, Ints
+from varifill.algebra.kernels import Polynomial
+from varifill.algebra.monomials import lifted_dimension
+from varifill.models.settings import Settings
+from varifill.solvers.completion import pose
+from varifill.solvers.problem import Problem
+from varifill.solvers.stage import Stage
+from varifill.solvers.units import Units, balanced
+
+MOST_ROWS = 2000
+STEPS = 20
+SUSPICION = 0.35
+"""Nothing is tried if the statistical fill's median held-out error, in standard deviations, is above."""
+MOST_WORK = 1e8
+"""The multiplications that a step may take, times that error: more if the fill is nearly exact."""
+SLIGHT_WORK = 2e6
+"""The same above degree 2, unless the error is a tenth of `SUSPICION`."""
+
+
+def column_weights(misses: Floats, columns: Ints) -> Floats:
+    """For each cell, so that a column of noise does not hide a gain in the others. In standard deviations."""
+    return 1 / (0.01 + np.bincount(columns, misses)[columns] / np.bincount(columns)[columns])
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`problem` starts at the fill reached. `median` and `mean` are its errors over the guess's."""
+
+    units: Units
+    problem: Problem
+    lengths: Floats
+    gamma: float
+    median: float = 1.0
+    mean: float = 1.0
+
+    def advanced(self) -> "Trial":
+        stage, problem = Stage(self.problem.kernel, 0.0), self.problem
+        rows = stage.run(problem.start, problem.gaps, self.gamma, STEPS, np.random.default_rng(0))[0]
+        return replace(self, problem=replace(problem, start=rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """The best-observed rows, and a `guess` at them that was made without the `hidden` cells."""
+
+    values: Floats
+    hidden: Bools
+    guess: Floats
+    degrees: list[int]
+    effort: float
+    _ladders: dict[tuple[int, float], list[Trial]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, values: Floats, hidden: Bools, guess: Floats, columns: Ints, settings: Settings) -> "Probe":
+        order = np.argsort(np.isnan(values[:, columns]).sum(axis=1), kind="stable")
+        block = np.ix_(np.sort(order[:MOST_ROWS]), columns)
+        degrees = [settings.degree] if settings.degree else [1, 2, 3, 4][: 3 + (len(columns) <= 3)]
+        return cls(values[block], hidden[block], guess[block], degrees, settings.work)
+
+    @property
+    def error(self) -> float | None:
+        """The median error of the guess, if enough cells are hidden to tell."""
+        return float(np.median(self._misses(self.guess))) if self.hidden.sum() >= 10 else None
+
+    def work(self, degree: int) -> float:
+        sizes = len(self.values), lifted_dimension(self.values.shape[1], degree)
+        return max(sizes) * min(sizes) ** 2 / self.effort
+
+    def trial(self, degree: int, coef0: float) -> Trial | None:
+        """None if it is not worth its cost."""
+        error = self.error
+        if error is None or error > SUSPICION:
+            return None
+        allowed = SLIGHT_WORK if degree > 2 and error > SUSPICION / 10 else MOST_WORK
+        if self.work(degree) * max(error, 0.003) > allowed:
+            return None
+        if (degree, coef0) not in self._ladders:
+            units, stage = balanced(self.values, coef0), Stage(Polynomial(degree), 0.0)
+            holed = np.where(self.hidden, np.nan, self.values)
+            problem, lengths = pose(holed, units, stage.kernel, self.guess)
+            gamma = stage.mean_eigenvalue(problem.start) * float(np.clip(error**2, 1e-7, 1e-2))
+            self._ladders[degree, coef0] = [self._scored(Trial(units, problem, lengths, gamma).advanced())]
+        return self._ladders[degree, coef0][0]
+
+    def ladder(self, degree: int, coef0: float) -> list[Trial]:
+        """A `trial` that was made, and more at falling gamma, for as long as they gain."""
+        trials = self._ladders[degree, coef0]
+        while len(trials) < 2 or (len(trials) < 4 and trials[-1].median < 0.85 * trials[-2].median):
+            trials.append(self._scored(replace(trials[-1], gamma=trials[-1].gamma / 10).advanced()))
+        return trials
+
+    def _scored(self, trial: Trial) -> Trial:
+        own = self._misses(trial.units.backward(trial.problem.start, trial.lengths))
+        other, columns = self._misses(self.guess) + 1e-300, np.nonzero(self.hidden)[1]
+        weights = column_weights(other, columns)
+        median = np.median(own * weights) / np.median(other * weights)
+        return replace(trial, median=median, mean=float(own @ weights / (other @ weights)))
+
+    def _misses(self, fill: Floats) -> Floats:
+        spread = balanced(self.values, 1.0).scale / np.sqrt(self.values.shape[1])
+        return (np.abs(fill - self.values) / spread)[self.hidden]
