@@ -13,6 +13,8 @@ class Column:
     name: str
     labels: list[Label] | None = None
     """For a category, what the codes 0, 1, ... stand for."""
+    ordered: bool = False
+    """The labels are in rank order."""
     point: str | None = None
     """The marker or joint that this is a coordinate of."""
     integer: bool = False
@@ -40,6 +42,8 @@ class Source:
     notes: list[str] = field(default_factory=list)
     time_series: bool = False
     time_column: int | None = None
+    group_column: int | None = None
+    """It tells the tracks or subjects apart. Time stamps may then repeat from one to the next."""
     point_size: int | None = None
     rate: float | None = None
     units: str | None = None
