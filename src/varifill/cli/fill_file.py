@@ -18,7 +18,7 @@ from varifill.estimators import model_file
 from varifill.formats.errors import require
 from varifill.formats.names import unique_names
 from varifill.formats.options import ReadOptions
-from varifill.formats.registry import SUFFIXES, detect_format
+from varifill.formats.registry import check_output_suffix, is_converted
 from varifill.formats.sidecars import write_intervals, write_mask
 from varifill.formats.table import Table
 
@@ -43,8 +43,7 @@ def fill_file(
         # Opened first, so that an unwritable place is found before the work. Closed in reverse.
         drafts = {name: stack.enter_context(output_path(path)) for name, path in paths.items()}
         source = stack.enter_context(input_path(file))
-        kind = detect_format(source)
-        _check_suffix(kind, file, output)
+        check_output_suffix(source, output)
         table = load_table(source, steering.reading(options))
         model = saved.model if saved else None
         if saved:
@@ -61,7 +60,7 @@ def fill_file(
 
         changed = model if sum(summary.filled) else None
         with progress_bar("Writing") as progress:
-            if changed or kind == "xls":
+            if changed or is_converted(source, output):
                 table.write(drafts["output"], _reporting(fills, progress))
             else:
                 shutil.copyfile(source, drafts["output"])
@@ -96,15 +95,6 @@ def _reporting(blocks: Sequence[Floats], progress: Progress) -> Iterator[Floats]
     for index, block in enumerate(blocks):
         progress(index / len(blocks))
         yield block
-
-
-def _check_suffix(kind: str, file: Path, output: Path) -> None:
-    written, suffix = "xlsx" if kind == "xls" else kind, output.suffix.lower()
-    if SUFFIXES.get(suffix, written) != written and (suffix != file.suffix.lower() or kind == "xls"):
-        right = next(suffix for suffix, name in SUFFIXES.items() if name == written)
-        raise ValueError(
-            f"{display_name(file)} is written back as {right}; name the output {output.stem}{right}"
-        )
 
 
 def _for_model(saved: model_file.SavedModel, options: ReadOptions, steering: ModelOptions) -> ReadOptions:
