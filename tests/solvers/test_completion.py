@@ -1,4 +1,5 @@
 import tracemalloc
+from itertools import product
 
 import numpy as np
 import pytest
@@ -6,6 +7,8 @@ import pytest
 from benchmarks.cases import hide_cells, keep_per_row, recovered, relative_error, rmse, subspaces
 from tests.samples import surface
 from varifill import Status, algebra, complete
+from varifill.algebra.kernels import Gaussian, Polynomial
+from varifill.solvers.stage import Stage
 
 
 @pytest.mark.parametrize(("k", "kept"), [(5, 9), (5, 7), (10, 9)])
@@ -116,6 +119,17 @@ def test_rows_of_zeros_lie_on_every_subspace(solver):
     filled = complete(holed, degree=2, coef0=0, solver=solver).filled
     np.testing.assert_allclose(filled[:3], 0.0, atol=1e-6)
     assert recovered(filled[3:], truth[3:]) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stage_below_rounding_survives_changes_of_the_last_bit(seed):
+    rng = np.random.default_rng(seed)
+    rows = subspaces(4, 1, 2, 25, seed // 4) * (1 + 2.0**-52 * rng.integers(-1, 2, (50, 4)))
+    gaps = rng.random(rows.shape) < 0.2
+    for kernel, slack in product((Gaussian(5.0), Polynomial(2)), (None, np.full(rows.shape, 1e-9))):
+        moved = Stage(kernel, 0.0).run(rows, gaps, 1e-18, 5, rng, slack)[0]
+        np.testing.assert_allclose(moved[~gaps], rows[~gaps], atol=1e-7)
+        assert np.isfinite(moved).all()
 
 
 @pytest.mark.parametrize("noise", [0, 1e-9])

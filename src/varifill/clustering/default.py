@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from varifill._util.types import Floats, Ints
+from varifill.algebra import dense
 from varifill.algebra.monomials import lifted_dimension
 from varifill.clustering.mixture import Rows, Search
 from varifill.clustering.proposals import proposals
-from varifill.clustering.scoring import Judge, Verdict
+from varifill.clustering.scoring import PartitionScore, PartitionScorer
 from varifill.solvers.completion import complete
 from varifill.solvers.result import Status
 
@@ -58,36 +59,36 @@ def _distinct(candidates: Iterable[Ints]) -> list[Ints]:
     return list({first_come(each).tobytes(): each for each in candidates}.values())
 
 
-def _best(judge: Judge, candidates: Iterable[Ints]) -> tuple[Verdict, Ints]:
+def _best(scorer: PartitionScorer, candidates: Iterable[Ints]) -> tuple[PartitionScore, Ints]:
     """If even the best is unclear, every candidate is first improved row by row."""
     distinct = _distinct(candidates)
-    judged = [(judge.verdict(each), each) for each in distinct]
+    judged = [(scorer.score(each), each) for each in distinct]
     if max(judged, key=lambda pair: pair[0].score)[0].overlap > CLEAR:
-        judged += [(judge.verdict(each), each) for each in map(judge.improved, distinct)]
+        judged += [(scorer.score(each), each) for each in map(scorer.improved, distinct)]
     return max(judged, key=lambda pair: pair[0].score)
 
 
-def _partition(X: Floats, k: int | None, most: int, seed: int) -> tuple[Ints, Verdict]:
+def _partition(X: Floats, k: int | None, most: int, seed: int) -> tuple[Ints, PartitionScore]:
     rng = np.random.default_rng(seed)
     sample = X[np.sort(rng.permutation(len(X))[:MOST_ROWS])]
     counts = [k] if k else range(2, min(most, max(len(sample) // 25, 2 * (len(sample) >= 16))) + 1)
-    best: tuple[Verdict, Ints, Judge] | None = None
+    best: tuple[PartitionScore, Ints, PartitionScorer] | None = None
     least, chosen = np.inf, 0
     for count in counts:
-        judge = Judge(sample, count)
-        verdict, labels = _best(judge, proposals(sample, count, rng))
+        scorer = PartitionScorer(sample, count)
+        verdict, labels = _best(scorer, proposals(sample, count, rng))
         doubt = _doubt(verdict, count)
         if k or (verdict.overlap <= 2 * CLEAR and doubt < least):
-            best, least, chosen = (verdict, labels, judge), doubt, count
+            best, least, chosen = (verdict, labels, scorer), doubt, count
         if best and count >= chosen + PATIENCE:
             break
     if not best:
-        return np.zeros(len(X), dtype=np.intp), Verdict(0.0, 1.0, 1.0)
-    verdict, labels, judge = best
-    return labels if len(sample) == len(X) else judge.assign(X, labels), verdict
+        return np.zeros(len(X), dtype=np.intp), PartitionScore(0.0, 1.0, 1.0)
+    verdict, labels, scorer = best
+    return labels if len(sample) == len(X) else scorer.assign(X, labels), verdict
 
 
-def _doubt(verdict: Verdict, count: int) -> float:
+def _doubt(verdict: PartitionScore, count: int) -> float:
     """Too few groups are as clear as the right number; one more cuts through a group."""
     return float((verdict.overlap + 3e-4) * np.sqrt((verdict.cut + 0.03) / count))
 
@@ -108,7 +109,7 @@ def _linear_fill(X: Floats) -> Floats:
     floor = (1e-7 * filled.var(axis=0).mean() + 1e-30) * identity
     for _ in range(25):
         centre = filled.mean(axis=0)
-        precision = np.linalg.inv(((filled - centre).T @ (filled - centre) + spread) / len(X) + floor)
+        precision = dense.inverse(((filled - centre).T @ (filled - centre) + spread) / len(X) + floor)
         covariances = rows.conditionals(precision[None])[0][0]
         pulls = np.where(gaps, 0.0, X - centre) @ precision
         filled = np.where(gaps, centre - (covariances[rows.kinds] @ pulls[:, :, None])[:, :, 0], X)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from varifill._util.types import Floats, Ints
+from varifill.algebra import dense
 from varifill.algebra.kernels import squared_distances
 from varifill.clustering.scoring import DIMENSION, nearest_rows, separation
 
@@ -33,7 +34,7 @@ class Rows:
         """For groups x patterns: the gaps' covariance, padded with 0, and minus its log-determinant."""
         pairs = self._patterns[:, :, None] & self._patterns[:, None, :]
         blocks = np.where(pairs, precisions[:, None], np.eye(pairs.shape[1]))
-        return np.linalg.inv(blocks) * pairs, np.linalg.slogdet(blocks)[1]
+        return dense.inverse(blocks) * pairs, np.linalg.slogdet(blocks)[1]
 
 
 @dataclass(frozen=True, eq=False)

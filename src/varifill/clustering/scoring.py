@@ -15,7 +15,7 @@ TAILS = 5.0
 
 
 @dataclass(frozen=True)
-class Verdict:
+class PartitionScore:
     """`overlap` is the share of a typical group's rows that another group explains about as well.
 
     `cut` is the share of their nearest rows that are in other groups.
@@ -40,7 +40,7 @@ def separation(likelihoods: Floats, labels: Ints, near: Ints) -> tuple[float, fl
     return float(overlap), float(cut)
 
 
-class Judge:
+class PartitionScorer:
     def __init__(self, X: Floats, k: int) -> None:
         self._centre, self._k = X.mean(axis=0), k
         _, values, axes = np.linalg.svd(X - self._centre, full_matrices=False)
@@ -48,13 +48,15 @@ class Judge:
         self._rows = rows = (X - self._centre) @ self._axes
         self._near = nearest_rows(rows)
 
-    def verdict(self, labels: Ints) -> Verdict:
+    def score(self, labels: Ints) -> PartitionScore:
         if np.bincount(labels, minlength=self._k).min() < 4:
-            return Verdict(-np.inf, 1.0, 1.0)
+            return PartitionScore(-np.inf, 1.0, 1.0)
         detailed, plain = self._likelihoods(self._rows, labels)
         overlap, cut = separation(detailed, labels, self._near)
         fit = plain[np.arange(len(labels)), labels].mean()
-        return Verdict(float(0.6 * fit - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)), overlap, cut)
+        return PartitionScore(
+            float(0.6 * fit - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)), overlap, cut
+        )
 
     def improved(self, labels: Ints) -> Ints:
         """Move each row to its likeliest group, until none moves."""
@@ -66,7 +68,7 @@ class Judge:
         return labels
 
     def assign(self, X: Floats, labels: Ints) -> Ints:
-        """Labels for other rows, from those of the judge's own."""
+        """Labels for other rows, from those of the scorer's own."""
         return np.asarray(self._likelihoods((X - self._centre) @ self._axes, labels)[0].argmax(axis=1))
 
     def _likelihoods(self, rows: Floats, labels: Ints) -> Floats:

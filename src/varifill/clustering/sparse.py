@@ -3,6 +3,7 @@
 import numpy as np
 
 from varifill._util.types import Floats
+from varifill.algebra import dense
 
 ALPHA = 100.0
 STEPS = 200
@@ -25,25 +26,25 @@ def self_expression(X: Floats, alpha: float = ALPHA, steps: int = STEPS, tol: fl
     weight = 1 / np.sqrt(largest[largest > 0].min()) if largest.any() else 1.0
     design = np.column_stack([weight * rows, np.ones(len(X))])
     if seen.all():
-        inverse = np.linalg.inv(design.T @ design + np.eye(design.shape[1]))
+        inverse = dense.inverse(design.T @ design + np.eye(design.shape[1]))
     else:
         used = np.column_stack([seen, np.ones(len(X), dtype=bool)])
         pairs = used[:, :, None] & used[:, None, :]
-        inverse = np.linalg.inv(design.T @ design * pairs + np.eye(design.shape[1])) * pairs
+        inverse = dense.inverse(design.T @ design * pairs + np.eye(design.shape[1])) * pairs
     target = design.copy()
-    sparse, dual, dense = (np.zeros((len(X), len(X))) for _ in range(3))
+    sparse, dual, fitted = (np.zeros((len(X), len(X))) for _ in range(3))
     for _ in range(steps):
         sparse -= dual
         misfit = target - sparse @ design
         pull = misfit @ inverse if inverse.ndim == 2 else (inverse @ misfit[:, :, None])[:, :, 0]
-        np.matmul(pull, design.T, out=dense)
-        dense += sparse
-        excess = dense.sum(axis=1) - 1
+        np.matmul(pull, design.T, out=fitted)
+        fitted += sparse
+        excess = fitted.sum(axis=1) - 1
         target[:, -1] -= excess
-        dense += dual
-        before, dual = dual, np.clip(dense, -1 / alpha, 1 / alpha)
-        np.fill_diagonal(dual, dense.diagonal())
-        np.subtract(dense, dual, out=sparse)
+        fitted += dual
+        before, dual = dual, np.clip(fitted, -1 / alpha, 1 / alpha)
+        np.fill_diagonal(dual, fitted.diagonal())
+        np.subtract(fitted, dual, out=sparse)
         if np.abs(excess).max() < tol and np.abs(dual - before).max() < tol:
             break
     return sparse

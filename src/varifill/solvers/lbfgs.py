@@ -1,6 +1,6 @@
 """Limited-memory BFGS.
 
-SciPy's version holds the interpreter lock and runs on a second BLAS, so patches could not share the cores.
+SciPy's is slower here and slow to import; docs/varieties.md has the measurement.
 """
 
 from collections import deque
@@ -11,6 +11,13 @@ import numpy as np
 from varifill._util.types import Floats
 
 MEMORY = 8
+"""The pairs of steps and gradient changes that are kept, within the usual 3 to 20."""
+FIRST_STEP = 0.01
+"""The root mean square of the first step, for variables of about unit size."""
+ARMIJO = 1e-4
+"""The share of the slope's promise that a step must deliver: the textbook value."""
+BACKTRACKS = 12
+"""Each at least halves the step. If none of so many gains, the gradient is rounding."""
 
 
 def minimise(
@@ -21,13 +28,10 @@ def minimise(
     Only steps that lower the value are taken, so the result is never worse than the start.
     """
     point = start
-    try:
-        value, gradient = function(point)
-    except np.linalg.LinAlgError:  # Gamma is below the rounding of the matrix, so there is nothing to gain.
-        return point, 0
+    value, gradient = function(point)
     first = value
     pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
-    scale = 0.01 * np.sqrt(len(point)) / max(float(np.linalg.norm(gradient)), 1e-300)
+    scale = FIRST_STEP * np.sqrt(len(point)) / max(float(np.linalg.norm(gradient)), 1e-300)
     slow = 0
     for step in range(steps):
         direction = -gradient
@@ -38,15 +42,12 @@ def minimise(
         direction *= scale
         for (moved, turned, curvature), share in zip(pairs, reversed(shares), strict=True):
             direction += (share - turned @ direction / curvature) * moved
-        for _ in range(12):
+        for _ in range(BACKTRACKS):
             slope = float(gradient @ direction)
             if not slope < -1e-14 * abs(value):
                 return point, step
-            try:
-                new_value, new_gradient = function(point + direction)
-            except np.linalg.LinAlgError:
-                new_value = np.inf
-            if new_value <= value + 1e-4 * slope:
+            new_value, new_gradient = function(point + direction)
+            if new_value <= value + ARMIJO * slope:
                 break
             excess = new_value - value - slope
             direction *= np.clip(-0.5 * slope / excess, 0.1, 0.5) if np.isfinite(excess) else 0.1

@@ -7,6 +7,7 @@ the per-row matrices as preconditioner.
 import numpy as np
 
 from varifill._util.types import Bools, Floats
+from varifill.algebra import dense
 from varifill.algebra.monomials import monomials
 from varifill.solvers.variety import TINY, Variety, gap_slots
 
@@ -42,7 +43,7 @@ class Linearisation:
         slots, real = gap_slots(self.gaps)
         blocks = Variety(self.degree, self.basis, self.X, 0.0).curvature(self.X, slots, real)
         size = np.einsum("ij,ij->i", self.X, self.X) ** (self.degree - 1) + TINY
-        inverse = np.linalg.inv(blocks + 1e-6 * size[:, None, None] * np.eye(slots.shape[1]))
+        inverse = dense.inverse(blocks + 1e-6 * size[:, None, None] * np.eye(slots.shape[1]))
         rows = np.arange(len(slots))[:, None]
         solution, direction, remainder = np.zeros_like(target), np.zeros_like(target), target.copy()
         first = previous = 0.0

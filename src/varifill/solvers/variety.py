@@ -11,6 +11,7 @@ import numpy as np
 from varifill._util.records import stored
 from varifill._util.threads import parallel_map
 from varifill._util.types import Bools, Floats, Ints
+from varifill.algebra import dense
 from varifill.algebra.monomials import Monomials, monomials
 
 STARTS = 12
@@ -95,7 +96,7 @@ class Variety:
             matrix = self.curvature(rows, places, real[active])
             size = np.einsum("ij,ij->i", rows, rows) ** (self.degree - 1) + TINY
             matrix += (damping[active] * size)[:, None, None] * np.eye(slots.shape[1])
-            step = np.linalg.solve(matrix, gradient[:, :, None])[:, :, 0]
+            step = dense.solve(matrix, gradient[:, :, None])[:, :, 0]
             rows[np.arange(len(rows))[:, None], places] -= step * real[active]
             new_offset = self.offset(rows)
             ratio = self.misfit(rows, new_offset) / np.maximum(cost[active], 1e-300)

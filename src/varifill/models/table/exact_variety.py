@@ -30,13 +30,28 @@ SOLVE_STEPS = 600
 
 @stored("exact variety", "columns", "units", "variety", "logarithmic")
 @dataclass(frozen=True, eq=False)
-class Exact:
+class ExactVariety:
     """With `logarithmic`, it is the logarithms of the columns that lie on the variety."""
 
     columns: Ints
     units: Units
     variety: Variety
     logarithmic: bool = False
+
+    @property
+    def degree(self) -> int:
+        return self.variety.degree
+
+    @property
+    def pieces(self) -> tuple[int, ...]:
+        """The dimension of each flat piece."""
+        return ()
+
+    def error_scales(self, placed: Floats) -> Floats:
+        """Rows x columns: the scale of the error of each exact fill in `placed`."""
+        scales = np.zeros(placed.shape[1])
+        scales[self.columns] = 10 * self.variety.tolerance * self.units.scale
+        return scales * (placed if self.logarithmic else np.ones((len(placed), 1)))
 
     def view(self, values: Floats) -> Floats:
         """A value that has no logarithm is put out of reach."""
@@ -66,6 +81,12 @@ class Exact:
         return placed, pinned
 
 
+def fit(probe: Probe) -> ExactVariety | None:
+    """The variety that the table lies on, if one is found and gets the hidden cells right."""
+    table = probe.table
+    return Search(table.values, table.hidden, table.guess, probe.columns, probe.settings, probe).run()
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """`guess` is a fill of `values` that was made without the `hidden` cells."""
@@ -81,7 +102,7 @@ class Search:
     def _asked(self) -> bool:
         return self.settings.kernel == "polynomial" or bool(self.settings.degree)
 
-    def run(self) -> Exact | None:
+    def run(self) -> ExactVariety | None:
         """The variety that fills most hidden cells, if it gets them right."""
         best, most = None, 0.0
         for exact in self._candidates():
@@ -92,7 +113,7 @@ class Search:
                 break
         return best
 
-    def _share_right(self, exact: Exact) -> float:
+    def _share_right(self, exact: ExactVariety) -> float:
         rows = np.flatnonzero(self.hidden.any(axis=1))[:500]
         if self.hidden[rows].sum() < 10:
             return 1.0
@@ -103,7 +124,7 @@ class Search:
         right = np.count_nonzero(errors < 1e-6 + 300 * exact.variety.tolerance)
         return right / self.hidden[rows].sum() if right >= 0.95 * len(errors) else 0.0
 
-    def _candidates(self) -> Iterator[Exact]:
+    def _candidates(self) -> Iterator[ExactVariety]:
         own = self.values[:, self.columns]
         complete = own[~np.isnan(own).any(axis=1)]
         unsettled = []
@@ -117,7 +138,7 @@ class Search:
                 yield from self._power_laws()
         yield from self._across_gaps(unsettled)
 
-    def _power_laws(self) -> Iterator[Exact]:
+    def _power_laws(self) -> Iterator[ExactVariety]:
         """Products of powers of positive columns are linear in logarithms, whatever their degree."""
         positive = self.columns[np.fmin.reduce(self.values[:, self.columns]) > 0]
         complete = self.values[:, positive][~np.isnan(self.values[:, positive]).any(axis=1)]
@@ -125,7 +146,7 @@ class Search:
             exact = self._through(np.log(complete[: 4 * len(positive) + 200]), positive, 1)
             yield from [replace(exact, logarithmic=True)] if exact else []
 
-    def _through(self, complete: Floats, columns: Ints, degree: int) -> Exact | None:
+    def _through(self, complete: Floats, columns: Ints, degree: int) -> ExactVariety | None:
         """The variety of complete rows, in the columns that its equations involve."""
         units = balanced(complete, 1.0)
         variety = variety_through(units.forward(complete)[0], degree)
@@ -136,10 +157,10 @@ class Search:
         # A column of a few values satisfies an equation of its own, which says nothing of the others.
         involved &= np.count_nonzero(np.diff(np.sort(complete, axis=0), axis=0), axis=0) >= degree
         if involved.all():
-            return Exact(columns, units, variety)
+            return ExactVariety(columns, units, variety)
         return self._through(complete[:, involved], columns[involved], degree) if involved.sum() > 1 else None
 
-    def _promises(self, form: tuple[int, float]) -> bool:
+    def _worth_solving(self, form: tuple[int, float]) -> bool:
         """On exact data, a few steps match the statistical fill. A costly solve needs a clear lead."""
         work, error = self.probe.work(form[0]), self.probe.error
         if self._asked or error is None:
@@ -151,11 +172,11 @@ class Search:
         before, last = (each.median for each in self.probe.ladder(*form)[-2:])
         return last < max(0.75 * before, 0.95 if error > POOR_START else 0.1)
 
-    def _across_gaps(self, degrees: list[int]) -> Iterator[Exact]:
+    def _across_gaps(self, degrees: list[int]) -> Iterator[ExactVariety]:
         values, error = self.probe.values, None if self._asked else self.probe.error
         for degree in degrees:
             forms = [(degree, 0.0), (degree, 1.0)][degree != 2 :]
-            for _, coef0 in compress(forms, parallel_map(self._promises, forms)):
+            for _, coef0 in compress(forms, parallel_map(self._worth_solving, forms)):
                 units = balanced(values, coef0)
                 problem = pose(values, units, Polynomial(degree), self.probe.guess)[0]
                 eigenvalue = Stage(problem.kernel, 0.0).mean_eigenvalue(problem.start)
@@ -163,4 +184,4 @@ class Search:
                 steps = None if self._asked else round(SOLVE_STEPS * max(self.settings.work, 1))
                 options = Options(gamma=gamma, max_iter=steps, seed=self.settings.seed)
                 if found := continuation.solve(problem, options).found:
-                    yield Exact(self.columns, units, found.variety)
+                    yield ExactVariety(self.columns, units, found.variety)

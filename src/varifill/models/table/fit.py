@@ -15,18 +15,15 @@ from varifill.models.selection.blend import HeldOut
 from varifill.models.selection.calibration import Calibration, expected_errors
 from varifill.models.selection.holdout import hide_like_gaps
 from varifill.models.settings import Settings
-from varifill.models.table import ensemble
-from varifill.models.table import near_variety as soft
+from varifill.models.table import ensemble, exact_variety, near_variety
 from varifill.models.table.ensemble import Ensemble, chunks
-from varifill.models.table.exact_variety import Exact, Search
-from varifill.models.table.near_variety import Soft
+from varifill.models.table.exact_variety import ExactVariety
+from varifill.models.table.near_variety import Near
 from varifill.models.table.probe import Probe
 from varifill.models.working_columns import Columns
 
 HELD_SHARE = 0.1
 MOST_HELD = 10_000
-SOFT_GAINS = {True: 0.07, False: 0.25}
-"""The error that a nearby variety must remove: more in a table too large to fit on whole, as it is slow."""
 
 
 @stored("table model", "columns", "ensemble", "calibration", "exact", "exact_scale", "soft")
@@ -37,9 +34,9 @@ class TableModel:
     columns: Columns
     ensemble: Ensemble | None
     calibration: Calibration
-    exact: Exact | None
+    exact: ExactVariety | None
     exact_scale: Floats
-    soft: Soft | None = None
+    soft: Near | None = None
 
     @property
     def empty_columns(self) -> list[int]:
@@ -85,7 +82,7 @@ class TableModel:
         pinned = np.zeros(values.shape, dtype=bool)
         if self.exact:
             placed, pinned = self.exact.place(values, guess)
-            own = self.exact_scale * (placed if self.exact.logarithmic else 1.0)
+            own = self.exact.error_scales(placed)
             fills, scales = np.where(pinned, placed, fills), np.where(pinned, own, scales)
         return fills, scales, pinned
 
@@ -117,8 +114,10 @@ def fit(
         cleaned, numeric = values.copy(), columns.source[columns.numeric]
         cleaned[:, columns.source] = np.where(np.isnan(rows), np.nan, values[:, columns.source])
         probe = Probe.of(cleaned, hidden, guess, numeric, settings)
-        exact = Search(cleaned, hidden, guess, numeric, settings, probe).run()
-        if not exact and (found := soft.fit(probe, columns, holed, means, spreads, held, SOFT_GAINS[whole])):
+        exact = exact_variety.fit(probe)
+        if not exact and (
+            found := near_variety.fit(probe, columns, holed, means, spreads, held, whole=whole)
+        ):
             near, best, spreads = found
             guess = columns.decode(np.where(np.isnan(holed), best, holed))
     numbers = columns.numeric[held.columns]
@@ -129,8 +128,6 @@ def fit(
     if exact:
         tested = hidden.any(axis=1)
         guess[tested], pinned[tested] = exact.place(np.where(hidden, np.nan, values)[tested], guess[tested])
-        exact_scale = np.zeros(values.shape[1])
-        exact_scale[exact.columns] = 10 * exact.variety.tolerance * exact.units.scale
     progress(0.8)
 
     encoded = Converted(data, partial(columns.encode, strict=True))
@@ -142,7 +139,7 @@ def fit(
         guess, values, hidden, settings.categorical, prior if not exact else prior * np.nan
     )
     exact_share = pinned[hidden].mean() if exact and hidden.any() else float(bool(exact))
-    choice = _choice(chosen, exact, exact_share, near.valley.degree if near else None)
+    choice = _choice(chosen, exact, exact_share, near.degree if near else None)
     return TableModel(columns, chosen, calibration, exact, exact_scale, near), choice, errors
 
 
@@ -151,7 +148,9 @@ def _mean_where(values: Floats, chosen: Bools, otherwise: float | Floats) -> Flo
     return np.where(counts > 0, np.where(chosen, values, 0.0).sum(axis=0) / np.maximum(counts, 1), otherwise)
 
 
-def _choice(ensemble: Ensemble, exact: Exact | None, exact_share: float, near_degree: int | None) -> Choice:
+def _choice(
+    ensemble: Ensemble, exact: ExactVariety | None, exact_share: float, near_degree: int | None
+) -> Choice:
     shares = ensemble.weights.mean(axis=1)
     sizes = [size for grove in ensemble.groves for size in grove.sizes]
     weights: dict[str, float] = {}
@@ -164,7 +163,7 @@ def _choice(ensemble: Ensemble, exact: Exact | None, exact_share: float, near_de
     if ensemble.local:
         squared, smoothing = ensemble.local.scales[shares[len(sizes) :].argmax()].tolist()
         kernel, width = "gaussian", squared**0.5
-    degree = exact.variety.degree if exact else None
+    degree = exact.degree if exact else None
     kernel = "polynomial" if exact else kernel
     found = Choice(kernel, degree, width, smoothing, max(sizes), float(exact_share), weights, near_degree)
-    return replace(found, power_law=bool(exact and exact.logarithmic))
+    return replace(found, power_law=bool(exact and exact.logarithmic), pieces=exact.pieces if exact else ())

@@ -14,25 +14,35 @@ from varifill.models.selection.blend import HeldOut
 from varifill.models.table.ensemble import chunks
 from varifill.models.table.probe import Probe, Trial, column_weights
 from varifill.models.working_columns import Columns
+from varifill.solvers.approximate_ideal import ApproximateIdeal
 from varifill.solvers.completion import pose
 from varifill.solvers.units import Units
-from varifill.solvers.valley import Valley
 
 MOST_MONOMIALS = {2: 500, 3: 300, 4: 100}
 FEWEST_HELD = 50
+LEAST_GAIN, LEAST_GAIN_IF_LARGE = 0.07, 0.25
+"""The share of the error to be removed: more in a table too large to fit on whole, as refining is slow."""
 SHARPENINGS = np.log([0.05, 0.2, 0.5, 1.0])
 """Trust is learnt at these ratios of the new spread to the old, and interpolated between."""
 
 
-@stored("near variety", "columns", "units", "valley", "trust")
+@stored("near variety", "columns", "units", "ideal", "trust")
 @dataclass(frozen=True, eq=False)
-class Soft:
-    """`trust` is the share of the valley's correction that is taken, at each of `SHARPENINGS`."""
+class NearVariety:
+    """`trust` is the share of the ideal's correction that is taken, at each of `SHARPENINGS`."""
 
     columns: Ints
     units: Units
-    valley: Valley
+    ideal: ApproximateIdeal
     trust: Floats
+
+    @property
+    def degree(self) -> int:
+        return self.ideal.degree
+
+    @property
+    def pieces(self) -> tuple[int, ...]:
+        return ()
 
     def refine(self, rows: Floats, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
         """Better means and standard deviations of the gaps."""
@@ -45,15 +55,15 @@ class Soft:
 
         def solve(part: slice) -> None:
             block = np.ix_(open_rows[part], self.columns)
-            problem, lengths = pose(rows[block], self.units, Polynomial(self.valley.degree), means[block])
+            problem, lengths = pose(rows[block], self.units, Polynomial(self.ideal.degree), means[block])
             sizes = lengths * self.units.scale
-            found, variances = self.valley.posterior(
+            found, variances = self.ideal.posterior(
                 problem.start, problem.gaps, np.pad(spreads[block] / sizes, ((0, 0), (1, 0)))
             )
             moved[block] = self.units.backward(found, lengths)
             left[block] = np.sqrt(np.maximum(variances[:, 1:], 1e-30)) * sizes
 
-        parallel_map(solve, chunks(len(open_rows), self.valley.lift.size // 4))
+        parallel_map(solve, chunks(len(open_rows), self.ideal.lift.size // 4))
         return moved, left
 
     def trusted(self, means: Floats, spreads: Floats, moved: Floats, left: Floats) -> tuple[Floats, Floats]:
@@ -63,10 +73,24 @@ class Soft:
         )
 
 
+Near = NearVariety
+
+
 def fit(
-    probe: Probe, columns: Columns, rows: Floats, means: Floats, spreads: Floats, held: HeldOut, gain: float
-) -> tuple[Soft, Floats, Floats] | None:
-    """With the refined means and spreads of `rows`, if that removes `gain` of the held-out error."""
+    probe: Probe,
+    columns: Columns,
+    rows: Floats,
+    means: Floats,
+    spreads: Floats,
+    held: HeldOut,
+    *,
+    whole: bool,
+) -> tuple[Near, Floats, Floats] | None:
+    """With the refined means and spreads of `rows`, if that removes enough of the held-out error.
+
+    `whole` says whether `rows` are all of the table.
+    """
+    gain = LEAST_GAIN if whole else LEAST_GAIN_IF_LARGE
     trial = _best_trial(probe)
     if trial is None or (trial.mean > 1 - gain / 2 and trial.median > 0.7 - gain):
         return None
@@ -75,20 +99,18 @@ def fit(
     units = replace(
         trial.units, centre=(trial.units.centre - centre) / scale, scale=trial.units.scale / scale
     )
-    soft = Soft(numeric, units, _valley(trial), np.ones(len(SHARPENINGS)))
+    near = NearVariety(numeric, units, _ideal(trial), np.ones(len(SHARPENINGS)))
     tested = np.where(np.isin(np.arange(len(rows)), held.rows)[:, None], rows, 0.0)
-    proposed = soft.propose(tested, means, spreads)
-    soft = replace(soft, trust=_trust(held, means, spreads, *proposed))
-    refined = soft.trusted(means, spreads, *proposed)
+    proposed = near.propose(tested, means, spreads)
+    near = replace(near, trust=_trust(held, means, spreads, *proposed))
+    refined = near.trusted(means, spreads, *proposed)
     new, old = np.abs(held.errors(refined[0])), np.abs(held.errors(means))
     weights = column_weights(old, held.columns) * columns.numeric[held.columns]
     if new @ weights > (1 - gain) * old @ weights or new @ new > old @ old:
         return None
     reached = trial.units.backward(trial.problem.start, trial.lengths)
     problem, lengths = pose(probe.values, trial.units, trial.problem.kernel, reached)
-    return replace(
-        soft, valley=_valley(Trial(trial.units, problem, lengths, trial.gamma).advanced())
-    ), *refined
+    return replace(near, ideal=_ideal(Trial(trial.units, problem, lengths, trial.gamma).advanced())), *refined
 
 
 def _best_trial(probe: Probe) -> Trial | None:
@@ -105,9 +127,9 @@ def _best_trial(probe: Probe) -> Trial | None:
     return min(found, key=lambda trial: trial.mean + trial.median / 4, default=None)
 
 
-def _valley(trial: Trial) -> Valley:
+def _ideal(trial: Trial) -> ApproximateIdeal:
     assert isinstance(trial.problem.kernel, Polynomial)
-    return Valley.through(trial.problem.start, trial.problem.kernel.degree, trial.gamma / 3)
+    return ApproximateIdeal.through(trial.problem.start, trial.problem.kernel.degree, trial.gamma / 3)
 
 
 def _trust(held: HeldOut, means: Floats, spreads: Floats, moved: Floats, left: Floats) -> Floats:

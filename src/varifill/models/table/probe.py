@@ -15,17 +15,26 @@ from varifill.solvers.units import Units, balanced
 
 MOST_ROWS = 2000
 STEPS = 20
-SUSPICION = 0.35
+LARGEST_ERROR = 0.35
 """Nothing is tried if the statistical fill's median held-out error, in standard deviations, is above."""
 MOST_WORK = 1e8
 """The multiplications that a step may take, times that error: more if the fill is nearly exact."""
 SLIGHT_WORK = 2e6
-"""The same above degree 2, unless the error is a tenth of `SUSPICION`."""
+"""The same above degree 2, unless the error is a tenth of `LARGEST_ERROR`."""
 
 
 def column_weights(misses: Floats, columns: Ints) -> Floats:
     """For each cell, so that a column of noise does not hide a gain in the others. In standard deviations."""
     return 1 / (0.01 + np.bincount(columns, misses)[columns] / np.bincount(columns)[columns])
+
+
+@dataclass(frozen=True, eq=False)
+class Guessed:
+    """`guess` is a fill of `values` that was made without the `hidden` cells. All are rows x columns."""
+
+    values: Floats
+    hidden: Bools
+    guess: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +56,15 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """The best-observed rows, and a `guess` at them that was made without the `hidden` cells."""
+    """The best-observed rows of `table`, and a `guess` at them that was made without the `hidden` cells."""
 
+    table: Guessed
+    columns: Ints
+    settings: Settings
     values: Floats
     hidden: Bools
     guess: Floats
     degrees: list[int]
-    effort: float
     _ladders: dict[tuple[int, float], list[Trial]] = field(default_factory=dict)
 
     @classmethod
@@ -61,7 +72,12 @@ class Probe:
         order = np.argsort(np.isnan(values[:, columns]).sum(axis=1), kind="stable")
         block = np.ix_(np.sort(order[:MOST_ROWS]), columns)
         degrees = [settings.degree] if settings.degree else [1, 2, 3, 4][: 3 + (len(columns) <= 3)]
-        return cls(values[block], hidden[block], guess[block], degrees, settings.work)
+        table = Guessed(values, hidden, guess)
+        return cls(table, columns, settings, values[block], hidden[block], guess[block], degrees)
+
+    @property
+    def effort(self) -> float:
+        return self.settings.work
 
     @property
     def error(self) -> float | None:
@@ -75,9 +91,9 @@ class Probe:
     def trial(self, degree: int, coef0: float) -> Trial | None:
         """None if it is not worth its cost."""
         error = self.error
-        if error is None or error > SUSPICION:
+        if error is None or error > LARGEST_ERROR:
             return None
-        allowed = SLIGHT_WORK if degree > 2 and error > SUSPICION / 10 else MOST_WORK
+        allowed = SLIGHT_WORK if degree > 2 and error > LARGEST_ERROR / 10 else MOST_WORK
         if self.work(degree) * max(error, 0.003) > allowed:
             return None
         if (degree, coef0) not in self._ladders:

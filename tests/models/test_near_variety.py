@@ -5,7 +5,7 @@ from benchmarks.cases import hide_cells, rmse
 from tests.samples import same_bits
 from varifill import VarietyImputer, algebra
 from varifill.algebra.monomials import with_constant
-from varifill.solvers.valley import Valley
+from varifill.solvers.approximate_ideal import ApproximateIdeal
 
 RNG = np.random.default_rng(0)
 TRUTH = RNG.permutation(algebra.union_of_surfaces(12, [2, 2], 400)[0]) + 0.002 * RNG.standard_normal(
@@ -44,9 +44,9 @@ def test_odd_rows_get_finite_fills_whatever_their_batch(imputer):
 def test_two_roots_are_averaged_and_one_is_found():
     angles = np.random.default_rng(1).uniform(0, 2 * np.pi, 300)
     circle = np.column_stack([np.cos(angles), np.sin(angles)]) * RNG.normal(1, 1e-3, (300, 1))
-    valley = Valley.through(with_constant(circle, 1.0), 2, 1e-4)
+    ideal = ApproximateIdeal.through(with_constant(circle, 1.0), 2, 1e-4)
     start, gaps = np.array([[1, 0.6, 0.01], [1, 0.6, 0.7]]), np.array([[False, False, True]] * 2)
-    means, variances = valley.posterior(start, gaps, np.array([[0, 0, 0.8], [0, 0, 0.1]]))
+    means, variances = ideal.posterior(start, gaps, np.array([[0, 0, 0.8], [0, 0, 0.1]]))
     assert abs(means[0, 2]) < 0.3 and variances[0, 2] > 0.5
     assert means[1, 2] == pytest.approx(0.8, abs=0.01) and variances[1, 2] < 0.01
 

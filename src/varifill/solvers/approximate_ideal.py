@@ -1,4 +1,4 @@
-"""The valley around a variety that noisy rows lie in, and where in it a row with gaps belongs.
+"""The approximate vanishing ideal of noisy rows, and where it puts a row with gaps.
 
 With M the moment matrix of the lifted rows, q(x) = lift(x)' gamma (M + gamma I)^-1 lift(x) is the sum of
 squares of the polynomials that nearly vanish on them. The log-determinant is least where each row's q is.
@@ -10,6 +10,7 @@ import numpy as np
 
 from varifill._util.records import stored
 from varifill._util.types import Bools, Floats
+from varifill.algebra import dense
 from varifill.algebra.monomials import monomials
 from varifill.solvers.finish import ANCHORS
 from varifill.solvers.variety import Variety, gap_slots
@@ -22,11 +23,11 @@ VAGUE = 0.05
 
 @stored("near ideal", "degree", "basis", "anchors", "tolerance")
 @dataclass(frozen=True, eq=False)
-class Valley(Variety):
+class ApproximateIdeal(Variety):
     """I - basis basis' is the matrix of q, and `tolerance` squared is a typical row's q."""
 
     @classmethod
-    def through(cls, rows: Floats, degree: int, gamma: float) -> "Valley":
+    def through(cls, rows: Floats, degree: int, gamma: float) -> "ApproximateIdeal":
         """A row that is stuck far off would break an equation for all, so such rows count less."""
         lifted, weights = monomials(rows.shape[1], degree)(rows), np.ones(len(rows))
         for _ in range(4):
@@ -44,7 +45,7 @@ class Valley(Variety):
         return np.sqrt(np.maximum(np.einsum("fr,fr->r", self.lift(X), offset), 1e-14))
 
     def posterior(self, start: Floats, gaps: Bools, spreads: Floats) -> tuple[Floats, Floats]:
-        """The gaps' means and variances, where `start` and `spreads` are what is known without the valley."""
+        """The gaps' means and variances, where `start` and `spreads` are what is known beforehand."""
         first = self._low_point(start, start, gaps, spreads)
         means, variances = start + first[0], first[1]
         vague = np.flatnonzero((spreads * gaps).max(axis=1) > VAGUE / np.sqrt(start.shape[1]))
@@ -75,7 +76,7 @@ class Valley(Variety):
         rows, misfits = self.descend(origin, gaps, STEPS)
         squares = (misfits * np.linalg.norm(rows, axis=1) ** self.degree) ** 2
         sharpness = self.curvature(rows, slots, real) * (freedom / squares)[:, None, None]
-        covariance = np.linalg.inv(sharpness + prior[:, :, None] * np.eye(slots.shape[1]))
+        covariance = dense.inverse(sharpness + prior[:, :, None] * np.eye(slots.shape[1]))
         away = (rows - start)[each] * real
         shift = away - (covariance @ (prior * away)[:, :, None])[:, :, 0]
         surprise = np.log1p(np.abs((prior * away * shift).sum(axis=1)) / 4)
