@@ -5,8 +5,9 @@ loops and has no vector type; here they compile in a fraction of a second and wo
 
 A compiled function is ordinary Python that also runs uncompiled, which is how the tests check this module.
 It returns nothing and may use: `for` over `range`, `while`, `if`, `continue`, `break`, arithmetic,
-comparisons, `and`, `len`, `abs`, `int`, the helpers below, and other such functions, which are inlined. Its
-arguments are numbers and C-ordered arrays of float64 or int64 that do not overlap. In an array annotated
+comparisons, `and`, `or`, `not`, `len`, `abs`, `int`, `float`, the helpers below, and other such functions,
+which are inlined. Its arguments are numbers and C-ordered arrays that do not overlap, of float64, float32,
+int64, int32, uint8 or bool. A load widens to 64 bits, and a store narrows again. In an array annotated
 `Lanes`, the last axis has length 4 and is one vector register. Indices are unchecked, and never negative.
 """
 
@@ -35,7 +36,9 @@ def broadcast(value: float) -> Any:
 
 _INT, _FLOAT = ir.IntType(64), ir.DoubleType()
 _VECTOR = ir.VectorType(_FLOAT, LANES)
-_ELEMENTS = {"float64": _FLOAT, "int64": _INT}
+_BOOL = ir.IntType(1)
+_ELEMENTS = {"float64": _FLOAT, "float32": ir.FloatType(), "int64": _INT, "int32": ir.IntType(32)}
+_ELEMENTS |= {"uint8": ir.IntType(8), "bool": ir.IntType(8)}
 _NAMES = {np.dtype(name): name for name in _ELEMENTS}
 _ARITHMETIC = {
     ast.Add: ("add", "fadd"),
@@ -55,6 +58,7 @@ class _Array:
     pointer: Any
     shape: list[Any]
     lanes: bool
+    dtype: str
 
 
 class _Translator:
@@ -79,7 +83,9 @@ class _Translator:
         self.builder.store(self.widen(value, self.names[name].allocated_type), self.names[name])
 
     def widen(self, value: Any, kind: Any) -> Any:
-        if value.type == _INT and kind != _INT:
+        if value.type == _BOOL and kind != _BOOL:
+            value = self.builder.zext(value, _INT)
+        if value.type == _INT and kind in (_FLOAT, _VECTOR):
             value = self.builder.sitofp(value, _FLOAT)
         if value.type == _FLOAT and kind == _VECTOR:
             first = self.builder.insert_element(_VECTOR(ir.Undefined), value, _INT(0))
@@ -87,8 +93,14 @@ class _Translator:
         return value
 
     def alike(self, *values: Any) -> list[Any]:
-        kind = max((value.type for value in values), key=[_INT, _FLOAT, _VECTOR].index)
+        kind = max(_INT, *(value.type for value in values), key=[_BOOL, _INT, _FLOAT, _VECTOR].index)
         return [self.widen(value, kind) for value in values]
+
+    def truth(self, node: ast.expr) -> Any:
+        value = self.value(node)
+        if value.type == _FLOAT:
+            return self.builder.fcmp_unordered("!=", value, _FLOAT(0))
+        return self.builder.icmp_signed("!=", value, value.type(0))
 
     def block(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
@@ -101,14 +113,21 @@ class _Translator:
                 self.bind(name, self.value(value))
             case ast.Assign([ast.Subscript() as target], value):
                 new, (place, kind) = self.value(value), self.element(target)
-                builder.store(self.widen(new, kind), place, align=8)
+                dtype = self.value(target.value).dtype
+                if dtype == "bool":
+                    new = builder.zext(self.truth(value), kind)
+                elif dtype == "float32":
+                    new = builder.fptrunc(self.widen(new, _FLOAT), kind)
+                elif dtype in ("int32", "uint8"):
+                    new = builder.trunc(self.widen(new, _INT), kind)
+                builder.store(self.widen(new, kind), place, align=np.dtype(dtype).itemsize)
             case ast.AugAssign(target, operator, value):
                 self.statement(ast.Assign([target], ast.BinOp(target, operator, value)))
             case ast.Expr(ast.Call(ast.Name(name), arguments)):
                 callee = inspect.unwrap(self.outer[name])
                 _Translator(builder, callee, [self.value(argument) for argument in arguments])
             case ast.If(test, body, otherwise):
-                with builder.if_else(self.value(test)) as branches:
+                with builder.if_else(self.truth(test)) as branches:
                     for branch, statements in zip(branches, (body, otherwise), strict=True):
                         with branch:
                             self.block(statements)
@@ -123,7 +142,7 @@ class _Translator:
                     lambda: builder.store(builder.add(builder.load(slot), _INT(step), flags=["nsw"]), slot),
                 )
             case ast.While(test, body):
-                self.loop(lambda: self.value(test), body, lambda: None)
+                self.loop(lambda: self.truth(test), body, lambda: None)
             case ast.Continue() | ast.Break():
                 builder.branch(self.loops[-1][isinstance(node, ast.Break)])
             case _:
@@ -155,13 +174,15 @@ class _Translator:
                 offset = self.builder.add(offset, self.value(indices[axis]), flags=["nsw"])
         place, rest = self.builder.gep(array.pointer, [offset], inbounds=True), array.shape[len(indices) :]
         if len(rest) > array.lanes:
-            return _Array(place, rest, array.lanes), None
+            return _Array(place, rest, array.lanes, array.dtype), None
         kind = _VECTOR if rest else place.type.pointee
         return self.builder.bitcast(place, kind.as_pointer()), kind
 
     def value(self, node: ast.expr) -> Any:
         builder = self.builder
         match node:
+            case ast.Constant(bool(truth)):
+                return _BOOL(truth)
             case ast.Constant(number):
                 return _FLOAT(number) if isinstance(number, float) else _INT(number)
             case ast.Name(name) if name in self.names:
@@ -171,23 +192,38 @@ class _Translator:
                 return self.value(ast.Constant(self.outer[name]))
             case ast.Subscript():
                 place, kind = self.element(node)
-                return place if kind is None else builder.load(place, align=8)
+                if kind is None:
+                    return place
+                dtype = self.value(node.value).dtype
+                loaded = builder.load(place, align=np.dtype(dtype).itemsize)
+                if dtype == "bool":
+                    return builder.icmp_signed("!=", loaded, kind(0))
+                if dtype in ("int32", "uint8"):
+                    return (builder.sext if dtype == "int32" else builder.zext)(loaded, _INT)
+                return builder.fpext(loaded, _FLOAT) if dtype == "float32" else loaded
+            case ast.UnaryOp(ast.Not(), operand):
+                return builder.not_(self.truth(operand))
             case ast.UnaryOp(ast.USub(), operand):
                 return self.value(ast.BinOp(ast.Constant(-1), ast.Mult(), operand))
             case ast.BinOp(left, operator, right):
                 first, second = self.alike(self.value(left), self.value(right))
                 on_integers, on_floats = _ARITHMETIC[type(operator)]
+                if first.type == _INT and isinstance(operator, ast.Div):
+                    first, second = self.widen(first, _FLOAT), self.widen(second, _FLOAT)
                 if first.type == _INT:
                     return getattr(builder, on_integers)(first, second)
                 return getattr(builder, on_floats)(first, second, flags=["contract"])
             case ast.Compare(left, [operator], [right]):
                 first, second = self.alike(self.value(left), self.value(right))
                 compare = builder.icmp_signed if first.type == _INT else builder.fcmp_ordered
+                if first.type != _INT and isinstance(operator, ast.NotEq):
+                    compare = builder.fcmp_unordered
                 return compare(_COMPARISONS[type(operator)], first, second)
-            case ast.BoolOp(ast.And(), [left, right]):
-                holds, before = self.value(left), builder.block
-                with builder.if_then(holds):
-                    also, within = self.value(right), builder.block
+            case ast.BoolOp(operator, [left, *rest]):
+                right = ast.BoolOp(operator, rest) if len(rest) > 1 else rest[0]
+                holds, before = self.truth(left), builder.block
+                with builder.if_then(holds if isinstance(operator, ast.And) else builder.not_(holds)):
+                    also, within = self.truth(right), builder.block
                 both = builder.phi(holds.type)
                 both.add_incoming(holds, before)
                 both.add_incoming(also, within)
@@ -195,7 +231,10 @@ class _Translator:
             case ast.Call(ast.Name("len"), [array]):
                 return self.value(array).shape[0]
             case ast.Call(ast.Name("int"), [number]):
-                return builder.fptosi(self.value(number), _INT)
+                x = self.value(number)
+                return builder.fptosi(x, _INT) if x.type == _FLOAT else self.widen(x, _INT)
+            case ast.Call(ast.Name("float"), [number]):
+                return self.widen(self.value(number), _FLOAT)
             case ast.Call(ast.Name("broadcast"), [number]):
                 return self.widen(self.value(number), _VECTOR)
             case ast.Call(ast.Name("larger" | "smaller" as name), [left, right]):
@@ -219,11 +258,13 @@ def _build(function: Callable[..., None], signature: tuple[tuple[str, int], ...]
     module = ir.Module()
     target = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), "run")
     given, arguments = iter(target.args), []
-    for (_, axes), parameter in zip(signature, inspect.signature(function).parameters.values(), strict=True):
+    for (name, axes), parameter in zip(
+        signature, inspect.signature(function).parameters.values(), strict=True
+    ):
         value = next(given)
         if axes:
             value.add_attribute("noalias")
-            value = _Array(value, [next(given) for _ in range(axes)], parameter.annotation is Lanes)
+            value = _Array(value, [next(given) for _ in range(axes)], parameter.annotation is Lanes, name)
             if value.lanes:
                 value.shape[-1] = _INT(LANES)
         arguments.append(value)
