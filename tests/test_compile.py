@@ -5,7 +5,7 @@ from tests.samples import surface, waves
 from varifill import VarietyImputer
 from varifill._native.compiler import compiled, lanes
 from varifill._util.threads import parallel_map, serial, thread_count
-from varifill.models.series import kriging
+from varifill.models.series import bridges
 from varifill.models.table import gaussians
 from varifill.models.table import local_kernel as local
 
@@ -15,7 +15,7 @@ def uncompile(monkeypatch):
         (gaussians, "_expect"),
         (gaussians, "_maximise"),
         (local, "_regress"),
-        (kriging, "_krige"),
+        (bridges, "krige"),
     ):
         monkeypatch.setattr(module, name, getattr(module, name).__wrapped__)
 

@@ -7,7 +7,7 @@ import numpy as np
 from varifill._util.records import stored
 from varifill._util.statistics import column_means, root_mean_square
 from varifill._util.types import Floats, Ints
-from varifill.models.series.points import distance_spreads
+from varifill.models.series.rigid_points import distance_moments
 from varifill.models.working_columns import Columns
 
 
@@ -54,8 +54,8 @@ def point_size(values: Floats) -> int:
         points = values.reshape(len(values), -1, axes).transpose(1, 0, 2)
         gaps = np.isnan(points)
         if (gaps.any(axis=2) == gaps.all(axis=2)).all():
-            means, spreads = distance_spreads(points / (np.nanmax(np.abs(points), initial=0.0) or 1.0))
-            steadiest = (spreads / (means + 1e-30)).min(axis=1)[~gaps.all(axis=(1, 2))]
+            means, deviations = distance_moments(points / (np.nanmax(np.abs(points), initial=0.0) or 1.0))
+            steadiest = (deviations / (means + 1e-30)).min(axis=1)[~gaps.all(axis=(1, 2))]
             if len(steadiest) and np.median(steadiest) < (0.15 if gaps.any() else 0.02):
                 return axes
     return 1

@@ -1,59 +1,59 @@
-"""A recording in working units, with a first fill from each channel's own past and future."""
+"""What the predictors of a series are given: a recording in working units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from varifill._util.threads import parallel_map
 from varifill._util.types import Bools, Floats, Ints
-from varifill.models.selection.holdout import find_runs
-from varifill.models.series.kriging import SHORT, Bridge, Gaps
+from varifill.models.series.timeline import Timeline
+from varifill.models.settings import Settings
 
-LONGEST = (SHORT, 40, 300)
+LONGEST = (8, 40, 300)
 """The last length of each class of gaps but the fourth. Each class is learnt and weighed apart."""
 CLASSES = len(LONGEST) + 1
-
-
-def gap_classes(gaps: Bools) -> Ints:
-    """For frames x channels, the class of the gap that each cell is in, or -1."""
-    _, starts, ends = find_runs(gaps)
-    classes = np.full(gaps.shape[::-1], -1)
-    classes[gaps.T] = np.repeat(np.searchsorted(LONGEST, ends - starts), ends - starts)
-    return classes.T
+SHORT_CLASS = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`values` and `filled` are channels x frames x axes, and `variances` channels x frames.
+    """A channel is one number, or a point whose axes share all weights. Estimates have the shape of `values`,
+    and their variances are channels x frames.
 
-    `bridges` hold, by channel and class, the gaps and their kriging by the channel's own variogram.
+    Attributes
+    ----------
+    values : channels x frames x axes, with NaN in the gaps.
+    wanted : channels x frames. If given, estimates for the other gaps may be left rough.
     """
 
-    times: Floats
+    timeline: Timeline
     values: Floats
-    filled: Floats
-    variances: Floats
-    bridges: list[dict[int, tuple[Gaps, Bridge]]]
+    wanted: Bools | None = None
 
-    @classmethod
-    def of(cls, values: Floats, times: Floats, variograms: Floats) -> "Recording":
-        filled, variances = np.nan_to_num(values), np.zeros(values.shape[:2])
+    @property
+    def axes(self) -> int:
+        return self.values.shape[2]
 
-        def bridge(channel: int) -> dict[int, tuple[Gaps, Bridge]]:
-            seen, found = ~np.isnan(values[channel, :, 0]), {}
-            if not seen.any():
-                variances[channel] = 1e6
-                return {}
-            _, starts, ends = find_runs(~seen[:, None])
-            classes = np.searchsorted(LONGEST, ends - starts)
-            for kind in np.unique(classes).tolist():
-                gaps = Gaps.of(seen, starts[classes == kind], (ends - starts)[classes == kind])
-                own = gaps.bridge(times, variograms[channel])
-                filled[channel, own.cells], variances[channel, own.cells] = (
-                    own(values[channel]),
-                    own.variances,
-                )
-                found[kind] = gaps, own
-            return found
+    @cached_property
+    def gaps(self) -> Bools:
+        """Channels x frames."""
+        return np.isnan(self.values[:, :, 0])
 
-        return cls(times, values, filled, variances, parallel_map(bridge, range(len(values))))
+    @cached_property
+    def classes(self) -> Ints:
+        """Channels x frames: the class of the gap that each cell is in, or -1."""
+        runs, classes = self.timeline.runs(self.gaps), np.full(self.gaps.shape, -1)
+        classes[self.gaps] = np.searchsorted(LONGEST, runs.lengths)[runs.owners]
+        return classes
+
+    def without(self, hidden: Bools) -> "Recording":
+        """With more gaps, which are the wanted ones."""
+        return Recording(self.timeline, np.where(hidden[:, :, None], np.nan, self.values), hidden)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a learner is given. The cells that will weigh its estimates are hidden, and `recording.wanted`."""
+
+    recording: Recording
+    settings: Settings

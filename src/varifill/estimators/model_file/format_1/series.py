@@ -1,10 +1,37 @@
-"""Format 1's time-series models."""
+"""Format 1's time-series models, which held their predictors in one part and their weights by position."""
 
-from varifill._util.records import renamed
+from typing import Any
+
+from varifill._util.records import Record, renamed
+
+_OF_NUMBERS = (
+    "smoothing in time",
+    "coupled channels",
+    "coupled channels/own bridge",
+    "like poses",
+    "like poses/own bridge",
+)
+_OF_POINTS = ("smoothing in time", "rigid neighbours", "moving neighbours", "moving neighbours/by axis")
+
+
+def _series_model(fields: dict[str, Any]) -> Record:
+    old, by_position = fields["predictors"].fields, fields["weights"].transpose(1, 0, 2)
+    predictors = [Record("kriging", {"variograms": old["variograms"]})]
+    if fields["channels"].fields["axes"] > 1:
+        predictors.append(Record("rigid points", {}))
+        weights = dict(zip(_OF_POINTS, by_position, strict=True))
+    elif any(old["couplings"]):
+        predictors.append(Record("coupled channels", {"couplings": old["couplings"]}))
+        predictors.append(Record("like poses", {"anchors": old["anchors"]}))
+        weights = dict(zip(_OF_NUMBERS, by_position, strict=True))
+    else:
+        weights = {"smoothing in time": by_position.sum(axis=0)}
+    return Record("series model", fields | {"predictors": tuple(predictors), "weights": weights})
+
 
 MIGRATIONS = {
     "Channels": renamed("channels"),
     "Coupling": renamed("coupling"),
-    "SeriesModel": renamed("series model"),
-    "Predictors": renamed("series predictors"),
+    "SeriesModel": _series_model,
+    "Predictors": renamed("predictors of format 1"),
 }

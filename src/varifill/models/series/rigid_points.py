@@ -9,55 +9,82 @@ from itertools import combinations
 
 import numpy as np
 
+from varifill._util.records import stored
 from varifill._util.statistics import column_means, root_mean_square
 from varifill._util.threads import parallel_map
 from varifill._util.types import Floats, Ints
-from varifill.models.series.kriging import fit_variogram
-from varifill.models.series.recording import Recording
+from varifill.models.predictor import Estimate, Estimates
+from varifill.models.series.kriging import Kriged
+from varifill.models.series.recording import Recording, Task
+from varifill.models.series.timeline import Timeline
+from varifill.models.series.variogram import fit_variogram
+
+PLACED, MOVED = "rigid neighbours", "moving neighbours"
+MOVED_BY_AXIS = f"{MOVED}/by axis"
 
 SWEEPS = 3
-PLACING_PARTNERS, MOVING_PARTNERS, CORNERS = 14, 20, 4
+"""Points that are placed in one sweep help to place others in the next."""
+PLACING_PARTNERS, MOVING_PARTNERS = 14, 20
+CORNERS = 4
+"""Normals are taken of the triangles among this many of the steadiest partners."""
 MOST_FRAMES = 600
+"""Evenly spaced frames from which a point's relations are learnt; neighbouring frames say the same."""
+FEWEST_FRAMES = 10
+"""A point that is seen less often has no relations worth learning."""
+NEARNESS = 0.01
+"""Partners are ranked by how much their distance varies, plus this share of the distance itself."""
+BEST_KNOWN = 0.7
+"""The share of frames, those with the surest features, from which a residual's variogram is fitted."""
+PLACING_RIDGE, MOVING_RIDGE = 1e-7, 3e-3
+"""In squared sizes of the whole cloud, and in shares of the point's own bridging error."""
 CAUTION = 2.0
 """Variances of fills are taken to be this much larger than their own estimate."""
 
 
-def distance_spreads(values: Floats) -> tuple[Floats, Floats]:
+def distance_moments(values: Floats) -> tuple[Floats, Floats]:
     """The mean and the standard deviation of the distance between each two points, where both are seen."""
     some = values[:, :: -(-values.shape[1] // MOST_FRAMES)]
-    means, spreads = np.zeros((2, len(values), len(values)))
+    means, deviations = np.zeros((2, len(values), len(values)))
     for index, point in enumerate(some):
         distances = np.linalg.norm(some - point, axis=2).T
         means[index] = column_means(distances)
         few = (~np.isnan(distances)).sum(axis=0) < 3
-        spreads[index] = np.where(few, np.inf, root_mean_square(distances - means[index]))
-    np.fill_diagonal(spreads, np.inf)
-    return np.nan_to_num(means), spreads
+        deviations[index] = np.where(few, np.inf, root_mean_square(distances - means[index]))
+    np.fill_diagonal(deviations, np.inf)
+    return np.nan_to_num(means), deviations
 
 
-def fills(recording: Recording, variograms: Floats) -> tuple[Floats, Floats]:
-    """3 x points x frames x axes, by place, by movement, and by movement with each axis weighed apart.
+@stored("rigid points")
+@dataclass(frozen=True, eq=False)
+class RigidPoints:
+    """It holds nothing: markers are stuck on anew, so each recording shows its own relations."""
 
-    Also returns the variances, points x frames.
-    """
-    means, spreads = distance_spreads(recording.values)
-    orders = np.argsort(spreads + 0.01 * means, axis=1, kind="stable")
-    partners = [order[np.isfinite(row[order])] for order, row in zip(orders, spreads, strict=True)]
-    enough = (~np.isnan(recording.values[:, :, 0])).sum(axis=1) >= 10
-    hidden = [i for i, bridges in enumerate(recording.bridges) if bridges and len(partners[i]) and enough[i]]
-    current = replace(recording, filled=recording.filled.copy(), variances=recording.variances.copy())
-    for _ in range(SWEEPS):
-        for point in hidden:
-            _place(current, point, _Features.of(current, partners[point][:PLACING_PARTNERS]))
-    found = np.repeat(current.filled[None], 3, axis=0)
+    def predict(self, recording: Recording, earlier: Estimates) -> Estimates:
+        kriged, (means, deviations) = Kriged.among(earlier), distance_moments(recording.values)
+        orders = np.argsort(deviations + NEARNESS * means, axis=1, kind="stable")
+        partners = [order[np.isfinite(row[order])] for order, row in zip(orders, deviations, strict=True)]
+        enough = (~recording.gaps).sum(axis=1) >= FEWEST_FRAMES
+        hidden = [i for i, bridges in enumerate(kriged.bridges) if bridges and len(partners[i]) and enough[i]]
+        current = replace(kriged, means=kriged.means.copy(), variances=kriged.variances.copy())
+        for _ in range(SWEEPS):
+            for point in hidden:
+                _place(recording, current, point, _Features.of(current, partners[point][:PLACING_PARTNERS]))
+        moved, by_axis = current.means.copy(), current.means.copy()
 
-    def move(point: int) -> None:
-        features = _Features.of(current, partners[point][:MOVING_PARTNERS])
-        _move(current, point, features, variograms[point], found[1, point])
-        _move(current, point, features.by_coordinate(), variograms[point], found[2, point])
+        def move(point: int) -> None:
+            features = _Features.of(current, partners[point][:MOVING_PARTNERS])
+            _move(recording, current, point, features, moved[point])
+            _move(recording, current, point, features.by_coordinate(), by_axis[point])
 
-    parallel_map(move, hidden)
-    return found, current.variances
+        parallel_map(move, hidden)
+        placed = Estimate(current.means, current.variances)
+        return {PLACED: placed, MOVED: Estimate(moved), MOVED_BY_AXIS: Estimate(by_axis)}
+
+
+def learn(task: Task, earlier: Estimates) -> tuple[RigidPoints, Estimates] | None:
+    if task.recording.axes == 1:
+        return None
+    return RigidPoints(), RigidPoints().predict(task.recording, earlier)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +96,17 @@ class _Features:
     points: int
 
     @classmethod
-    def of(cls, recording: Recording, partners: Ints) -> "_Features":
-        axes = recording.filled.shape[2]
+    def of(cls, current: Kriged, partners: Ints) -> "_Features":
+        axes = current.means.shape[2]
         corners = np.array(list(combinations(partners[:CORNERS], axes)), dtype=np.intp).reshape(-1, axes)
-        first, *others = recording.filled[corners.T]
+        first, *others = current.means[corners.T]
         if axes == 2:
             normals = (others[0] - first)[..., ::-1] * [-1, 1]
         else:
             normals = np.cross(others[0] - first, others[1] - first)
             normals /= np.linalg.norm(normals, axis=2, keepdims=True) ** 0.5 + 1e-30
-        values = np.concatenate([recording.filled[partners], normals]).transpose(1, 0, 2)
-        doubts = np.concatenate([recording.variances[partners], recording.variances[corners].sum(axis=1)])
+        values = np.concatenate([current.means[partners], normals]).transpose(1, 0, 2)
+        doubts = np.concatenate([current.variances[partners], current.variances[corners].sum(axis=1)])
         return cls(np.ascontiguousarray(values), np.ascontiguousarray(doubts.T), len(partners))
 
     def by_coordinate(self) -> "_Features":
@@ -95,11 +122,11 @@ class _Features:
         weights = 1 / (1 + doubt / (1e-5 + 3 * np.median(doubt)))
         return frames[some], weights / weights.sum()
 
-    def variogram(self, residual: Floats, squared_weights: Floats, times: Floats) -> Floats:
+    def variogram(self, residual: Floats, squared_weights: Floats, timeline: Timeline) -> Floats:
         """Of a residual, where the features behind it are best known. Overwrites the residual."""
         doubt = self.doubts @ squared_weights
-        residual[doubt > np.quantile(doubt, 0.7)] = np.nan
-        return fit_variogram(residual, times)
+        residual[doubt > np.quantile(doubt, BEST_KNOWN)] = np.nan
+        return fit_variogram(residual, timeline)
 
 
 def _moments(vectors: Floats, weights: Floats) -> Floats:
@@ -108,16 +135,16 @@ def _moments(vectors: Floats, weights: Floats) -> Floats:
     return rows.T @ rows / vectors.shape[2]
 
 
-def _place(recording: Recording, point: int, features: _Features) -> None:
+def _place(recording: Recording, current: Kriged, point: int, features: _Features) -> None:
     """Refill a point in place, in each frame as the best affine combination of what is known there."""
     own, size = recording.values[point], features.doubts.shape[1]
     is_point = (np.arange(size) < features.points).astype(float)
     frames, weights = features.trusted(np.flatnonzero(~np.isnan(own[:, 0])))
     offsets = features.values - is_point[:, None] * own[:, None]
     centre = np.tensordot(weights, offsets[frames], 1)
-    moments = _moments(offsets[frames] - centre, weights) + 1e-7 * np.eye(size)
+    moments = _moments(offsets[frames] - centre, weights) + PLACING_RIDGE * np.eye(size)
 
-    bridges = recording.bridges[point].values()
+    bridges = current.bridges[point].values()
     needed = [frames[[weights.argmax()]], *(np.append(gaps.cells, gaps.frames) for gaps, _ in bridges)]
     wanted = np.unique(np.concatenate(needed))
     systems = np.tile(moments, (len(wanted), 1, 1))
@@ -128,27 +155,27 @@ def _place(recording: Recording, point: int, features: _Features) -> None:
     trend = np.einsum("tf,tfa->ta", mix, features.values - centre)
 
     usual = mix[needed[0][0]]
-    variogram = features.variogram(usual @ (offsets - centre), usual**2, recording.times)
+    variogram = features.variogram(usual @ (offsets - centre), usual**2, recording.timeline)
     for gaps, alone in bridges:
-        bridge, cells = gaps.bridge(recording.times, variogram), gaps.cells
+        bridge, cells = gaps.bridge(recording.timeline.times, variogram), gaps.cells
         variances = CAUTION * (bridge.variances + (mix[cells] ** 2 * features.doubts[cells]).sum(axis=1))
         share = alone.variances / (alone.variances + variances)
         placed = trend[cells] + bridge(own - trend)
-        recording.filled[point, cells] = alone(own) + share[:, None] * (placed - alone(own))
-        recording.variances[point, cells] = share * variances
+        current.means[point, cells] = alone(own) + share[:, None] * (placed - alone(own))
+        current.variances[point, cells] = share * variances
 
 
-def _move(recording: Recording, point: int, features: _Features, variogram: Floats, filled: Floats) -> None:
+def _move(recording: Recording, current: Kriged, point: int, features: _Features, filled: Floats) -> None:
     """Write into `filled` the point's own bridge, corrected by how the features depart from theirs."""
-    own, doubts = recording.values[point], recording.variances[point]
+    own, doubts = recording.values[point], current.variances[point]
     count, axes = own.shape
     outputs = axes // features.values.shape[2]
-    joint = np.concatenate([recording.filled[point].reshape(count, outputs, -1), features.values], axis=1)
+    joint = np.concatenate([current.means[point].reshape(count, outputs, -1), features.values], axis=1)
 
     def applied(weights: Floats, values: Floats) -> Floats:
         return (weights.swapaxes(-1, -2) @ values).reshape(-1, axes)
 
-    for gaps, _ in recording.bridges[point].values():
+    for gaps, _ in current.bridges[point].values():
         moments = np.zeros((joint.shape[1], joint.shape[1]))
         for share in (0.25, 0.5):
             lag = int(np.clip(share * (np.median(gaps.lengths) + 1), 1, count // 10))
@@ -161,14 +188,14 @@ def _move(recording: Recording, point: int, features: _Features, variogram: Floa
         cross, starts = moments[outputs:, :outputs], np.cumsum(gaps.lengths) - gaps.lengths
         unsure = np.add.reduceat(features.doubts[gaps.cells], starts) / gaps.lengths[:, None]
         unsure += features.doubts[gaps.frames[:, :2]].mean(axis=1)
-        among = moments[outputs:, outputs:] + 3e-3 * size * np.eye(len(cross))
+        among = moments[outputs:, outputs:] + MOVING_RIDGE * size * np.eye(len(cross))
         best = np.linalg.solve(among, cross)
         mixes = np.array([np.linalg.solve(among + np.diag(each), cross) for each in unsure])
 
         left = features.variogram(
-            own - applied(best, features.values), (best**2).sum(axis=1), recording.times
+            own - applied(best, features.values), (best**2).sum(axis=1), recording.timeline
         )
         lost = np.maximum(((best - mixes) * cross).sum(axis=(1, 2)) / outputs / size, 0.0)
-        bridge = gaps.bridge(recording.times, np.array([left, variogram]), lost)
+        bridge = gaps.bridge(recording.timeline.times, np.array([left, current.variograms[point]]), lost)
         departures = features.values[gaps.cells] - bridge(features.values)
         filled[gaps.cells] = bridge(own) + applied(mixes[gaps.owners], departures)

@@ -1,0 +1,140 @@
+"""When each frame was taken, and which frames belong to one subject."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from varifill._util.types import Bools, Floats, Ints
+
+PRINTING_ERROR = 0.2
+"""Stamps within this share of a step from an even grid were even before they were rounded."""
+TIE = 0.25
+"""A subject's rows with the same stamp are set this many steps apart, as kriging needs distinct times."""
+SEPARATION = 1000.0
+"""Steps between one segment's last time and the next one's first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Stretches of marked frames, channel by channel and in time order. None spans two segments."""
+
+    channels: Ints
+    starts: Ints
+    lengths: Ints
+
+    @cached_property
+    def owners(self) -> Ints:
+        """For each cell, its run."""
+        return np.repeat(np.arange(len(self.starts)), self.lengths)
+
+    @cached_property
+    def frames(self) -> Ints:
+        """For each cell, its frame."""
+        offsets = self.starts - np.cumsum(self.lengths) + self.lengths
+        return np.arange(len(self.owners)) + offsets[self.owners]
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Frames are in order of segment, then time. A segment is one subject, or one stretch of a recording.
+
+    Attributes
+    ----------
+    times : in typical steps. They rise throughout, but only differences within a segment have a meaning.
+    segments : for each frame, the number of its segment: 0, 1, ...
+    """
+
+    times: Floats
+    segments: Ints
+
+    @classmethod
+    def even(cls, count: int) -> "Timeline":
+        return cls(np.arange(count, dtype=float), np.zeros(count, np.intp))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @cached_property
+    def edges(self) -> Ints:
+        """The first frame of each segment, and then the number of frames."""
+        return np.append(np.flatnonzero(np.diff(self.segments, prepend=-1)), len(self))
+
+    def joins(self, first: Ints | slice, second: Ints | slice) -> Bools:
+        """Whether pairs of frames lie in one segment."""
+        return self.segments[first] == self.segments[second]
+
+    def part(self, frames: Ints) -> "Timeline":
+        """Of some frames, in order. A new segment begins wherever frames are skipped."""
+        begins = np.append(False, (np.diff(frames) != 1) | ~self.joins(frames[1:], frames[:-1]))
+        return Timeline(self.times[frames], np.cumsum(begins))
+
+    def runs(self, marked: Bools) -> Runs:
+        """Of channels x frames."""
+        continued = marked[:, 1:] & marked[:, :-1] & self.joins(slice(1, None), slice(-1))
+        first, last = marked.copy(), marked.copy()
+        first[:, 1:] &= ~continued
+        last[:, :-1] &= ~continued
+        (channels, starts), ends = np.divmod(np.flatnonzero(first), len(self)), np.flatnonzero(last)
+        return Runs(channels, starts, ends % len(self) + 1 - starts)
+
+    def neighbours(self, seen: Bools) -> tuple[Ints, Ints]:
+        """The nearest seen frame of the segment at or before each frame, and at or after it; else -1.
+
+        Frames are on the last axis.
+        """
+        frames = np.arange(len(self))
+        before = np.maximum.accumulate(np.where(seen, frames, -1), axis=-1)
+        after = np.minimum.accumulate(np.where(seen, frames, len(self))[..., ::-1], axis=-1)[..., ::-1]
+        first, end = self.edges[self.segments], self.edges[self.segments + 1]
+        return np.where(before >= first, before, -1), np.where(after < end, after, -1)
+
+
+def arranged(
+    count: int, times: Floats | None, keys: Floats | None, step: float
+) -> tuple[Ints, Timeline, float]:
+    """The rows in the order of their frames, the timeline, and the typical step in the units of `times`.
+
+    `keys` name each row's subject; a row with NaN is a subject of its own. A `step` of 0 is found here.
+    """
+    if times is not None:
+        _check(times, count, rising=keys is None)
+    stamps, order = np.arange(count, dtype=float) if times is None else times, np.arange(count)
+    begins = order == 0
+    if keys is not None:
+        order = np.lexsort((stamps, keys))
+        begins[1:] = keys[order[1:]] != keys[order[:-1]]
+    segments = np.cumsum(begins) - 1
+    if times is None:
+        return order, Timeline(np.arange(count) + SEPARATION * segments, segments), step
+    steps = np.diff(stamps[order], prepend=stamps[order[:1]])
+    step = step or _typical_step(steps[~begins & (steps > 0)])
+    steps = np.where(begins, SEPARATION, np.where(steps > 0, steps / step, TIE))
+    timeline = Timeline(np.cumsum(steps) - SEPARATION, segments)
+    return order, _without_rounding(timeline), step
+
+
+def _check(times: Floats, count: int, rising: bool) -> None:
+    if times.shape != (count,):
+        raise ValueError(
+            f"times must have one entry for each of the {count} rows; its shape is {times.shape}."
+        )
+    wrong = ~np.isfinite(times)
+    wrong[1:] |= rising & (times[1:] <= times[:-1])
+    if wrong.any():
+        rule = "rise from row to row" if rising else "be given for every row"
+        raise ValueError(f"times must {rule}, but row {wrong.argmax()} has {times[wrong.argmax()]}.")
+
+
+def _typical_step(steps: Floats) -> float:
+    """The mean of the steps that skip no frame."""
+    return float(np.mean(steps[steps <= 1.5 * np.median(steps)])) if len(steps) else 1.0
+
+
+def _without_rounding(timeline: Timeline) -> Timeline:
+    times, segments = timeline.times, timeline.segments
+    first, last = timeline.edges[segments], timeline.edges[segments + 1] - 1
+    step = (times[last] - times[first]) / np.maximum(last - first, 1)
+    even = times[first] + step * (np.arange(len(times)) - first)
+    uneven = np.bincount(segments, np.abs(times - even) >= PRINTING_ERROR * step) > 0
+    return Timeline(np.where(uneven[segments], times, even), segments)
