@@ -47,6 +47,8 @@ class Source:
     point_size: int | None = None
     rate: float | None = None
     units: str | None = None
+    other_tables: list[str] = field(default_factory=list)
+    """The file's other tables that are to be filled too, each by the name that `ReadOptions.sheet` takes."""
 
 
 def point_columns(points: Iterable[str], axes: str = "xyz") -> list[Column]:

@@ -20,6 +20,8 @@ class Estimate:
 
     means: Floats
     variances: Floats | None = None
+    probabilities: Floats | None = None
+    """Of each level of each category cell that was asked for, end to end."""
 
 
 Estimates = Mapping[str, Estimate]
