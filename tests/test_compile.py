@@ -12,9 +12,9 @@ from varifill.models.table import local_kernel as local
 
 def uncompile(monkeypatch):
     for module, name in (
-        (gaussians, "_expect"),
-        (gaussians, "_maximise"),
-        (local, "_regress"),
+        (gaussians, "expectation"),
+        (gaussians, "maximisation"),
+        (local, "regress"),
         (bridges, "krige"),
     ):
         monkeypatch.setattr(module, name, getattr(module, name).__wrapped__)

@@ -1,12 +1,24 @@
 """Weigh several predictors by their errors on held-out cells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from varifill._util.types import Floats, Ints
+from varifill.algebra.dense import solve
 
+FEWEST_CELLS = 20
+"""Fewer held-out cells decide nothing."""
 _RESAMPLES = 24
+_RIDGE = 2e-3
+"""As a share of each predictor's own squared error. It shares the weight among near twins."""
+_LOUDEST_COLUMN = 3
+"""A column's errors count as at most this many times those of the median column."""
+_LOUDEST_CELL = 4
+"""A cell's least error counts as at most this many times the root mean square of those."""
+_RELEVANCE_CELLS = 5
+"""Each column's share explained is drawn to the median column's, as if by this many cells."""
 _POOLED_CELLS = 200
 """Each group's weights are drawn to those of all groups, as if by this many cells."""
 
@@ -24,12 +36,12 @@ class HeldOut:
         width = fills.shape[1]
         left, whole = (np.bincount(self.columns, x**2, width) for x in (self.errors(fills), self.truth))
         typical = max(1 - float(np.median((left + 1e-9) / (whole + 1e-9))), 1e-3)
-        explained = (whole - left + 5 * typical) / (whole + 5)
+        explained = (whole - left + _RELEVANCE_CELLS * typical) / (whole + _RELEVANCE_CELLS)
         return np.sqrt(np.clip(2 * explained / typical, 0.01, 1.0))
 
-    def balanced_errors(self, fills: Floats) -> Floats:
-        """Of predictors x rows x columns, evened out."""
-        return even_out(self.errors(fills), self.columns)
+    def balanced_errors(self, fills: Sequence[Floats]) -> Floats:
+        """Predictors x cells, evened out."""
+        return even_out(np.array([self.errors(each) for each in fills]), self.columns)
 
     def errors(self, fills: Floats) -> Floats:
         """Of one fill, or of several on the first axis."""
@@ -44,7 +56,7 @@ def even_out(errors: Floats, columns: Ints) -> Floats:
     sizes = np.sqrt(
         np.min([np.bincount(columns, each**2) for each in errors], axis=0) / np.maximum(counts, 1)
     )
-    limit = 3 * np.median(sizes[counts > 0]) + 1e-3
+    limit = _LOUDEST_COLUMN * np.median(sizes[counts > 0]) + 1e-3
     return errors * (limit / np.maximum(sizes, limit))[columns]
 
 
@@ -52,11 +64,11 @@ def _best_mix(grams: Floats) -> Floats:
     """Minimise w' G w over weights that add to 1, dropping the most negative until none is left."""
     size = grams.shape[-1]
     own = np.einsum("...ii->...i", grams)
-    grams = grams + (2e-3 * own + 1e-30)[..., None] * np.eye(size)
+    grams = grams + (_RIDGE * own + 1e-30)[..., None] * np.eye(size)
     active = np.ones(own.shape, dtype=bool)
     while True:
         masked = np.where(active[..., None] & active[..., None, :], grams, np.eye(size))
-        weights = np.linalg.solve(masked, active[..., None].astype(float))[..., 0]
+        weights = solve(masked, active[..., None].astype(float))[..., 0]
         dropped = (weights < 0) & (weights == weights.min(axis=-1, keepdims=True))
         if not dropped.any():
             return weights / weights.sum(axis=-1, keepdims=True)
@@ -66,7 +78,7 @@ def _best_mix(grams: Floats) -> Floats:
 def _tamed(errors: Floats) -> Floats:
     """Limit the say of the few cells that every predictor misses by far."""
     sizes = np.abs(errors).min(axis=0)
-    limit = 4 * np.sqrt(np.mean(sizes**2)) + 1e-300
+    limit = _LOUDEST_CELL * np.sqrt(np.mean(sizes**2)) + 1e-300
     return errors * (limit / np.maximum(sizes, limit))
 
 
@@ -86,7 +98,7 @@ def blend_weights(errors: Floats, groups: Ints, count: int, rng: np.random.Gener
     repeats = rng.exponential(size=(_RESAMPLES, 1, errors.shape[1]))
     pooled = np.array([errors * repeat @ errors.T for repeat in repeats]) / errors.shape[1]
     weights = np.repeat(_best_mix(pooled).mean(axis=0)[:, None], count, axis=1)
-    for group in np.flatnonzero(np.bincount(groups) >= 20):
+    for group in np.flatnonzero(np.bincount(groups) >= FEWEST_CELLS):
         own = errors[:, groups == group]
         size = np.mean((weights[:, group] @ own) ** 2) / (np.mean((weights[:, group] @ errors) ** 2) + 1e-300)
         grams = own * repeats[:, :, groups == group] @ own.T + _POOLED_CELLS * size * pooled

@@ -1,25 +1,35 @@
 """Noisy affine subspaces of rising dimension, for tables too wide for full covariance matrices."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from varifill._util.partitions import Partitions
 from varifill._util.records import stored
-from varifill._util.types import Floats, Progress
-from varifill.algebra.dense import singular_pairs
-from varifill.models.selection.blend import HeldOut
+from varifill._util.types import Floats
+from varifill.algebra.dense import cholesky, inverse, singular_pairs, solve
+from varifill.models.predictor import Estimates
+from varifill.models.table.task import Rows, Task, from_moments
 
 RANKS = (2, 4, 8, 16, 32, 64)
 STEPS = 5
+"""Of EM per dimension. Few are needed, as each starts from the principal axes of the last fill."""
+LEAST_GAIN = 0.005
+"""The share of the held-out squared error that a dimension must remove for a higher one to be tried."""
+POOLED_ROWS = 10
+"""Each column's noise is drawn to that of all columns, as if by this many rows."""
+MOST_STATISTICS = 5e7
+"""Numbers that a step of EM may hold, which is 400 MB."""
 _CHUNK_CELLS = 4_000_000
 
 
 @stored("factor model", "loadings", "noise")
 @dataclass(frozen=True, eq=False)
-class Subspace:
-    """Factor analysis: a row is loadings @ (1, z) plus noise, with z standard normal."""
+class FactorModel:
+    """Factor analysis: a row is loadings @ (1, z) plus noise, with z standard normal.
+
+    `loadings` are columns x (1 + factors), and `noise` is each column's variance.
+    """
 
     loadings: Floats
     noise: Floats
@@ -31,7 +41,7 @@ class Subspace:
         precisions = np.tile(np.eye(rank), (len(rows), 1, 1))
         for part in _chunks(len(free), rank**2):
             precisions += (weights[:, part] @ _squares(free[part])).reshape(-1, rank, rank)
-        covariances = np.pad(np.linalg.inv(precisions), ((0, 0), (1, 0), (1, 0)))
+        covariances = np.pad(inverse(precisions), ((0, 0), (1, 0), (1, 0)))
         pulls = np.nan_to_num(rows - self.loadings[:, 0]) * weights @ self.loadings
         scores = (covariances @ pulls[:, :, None])[:, :, 0]
         scores[:, 0] = 1.0
@@ -45,7 +55,7 @@ class Subspace:
 
     def draw(self, rows: Floats, rng: np.random.Generator) -> Floats:
         scores, covariances = self._posterior(rows)
-        roots = np.linalg.cholesky(covariances[:, 1:, 1:] + 1e-12 * np.eye(scores.shape[1] - 1))
+        roots = cholesky(covariances[:, 1:, 1:] + 1e-12 * np.eye(scores.shape[1] - 1))
         scores[:, 1:] += (roots @ rng.standard_normal((*roots.shape[:2], 1)))[:, :, 0]
         return scores @ self.loadings.T + np.sqrt(self.noise) * rng.standard_normal(rows.shape)
 
@@ -56,66 +66,69 @@ class Subspace:
         second = _squares(scores) + covariances.reshape(len(rows), scores.shape[1] ** 2)
         return np.column_stack([(known**2).sum(axis=0), known.T @ scores, seen.T @ second])
 
-    def refined(self, sums: Floats) -> "Subspace":
+    def refined(self, sums: Floats) -> "FactorModel":
         """One step of EM, with each factor's loadings shrunk by how little the columns use it."""
         size = self.loadings.shape[1]
         cross, second = sums[:, 1 : 1 + size], sums[:, 1 + size :].reshape(-1, size, size)
         prior = self.noise[:, None] / (np.mean(self.loadings**2, axis=0) + 1e-9)
-        loadings = np.linalg.solve(second + prior[:, :, None] * np.eye(size), cross[:, :, None])[:, :, 0]
+        loadings = solve(second + prior[:, :, None] * np.eye(size), cross[:, :, None])[:, :, 0]
         left = np.maximum(sums[:, 0] - (loadings * cross).sum(axis=1), 0.0)
         counts = second[:, 0, 0]
-        noise = (left + 10 * left.sum() / max(counts.sum(), 1)) / (counts + 10)
-        return Subspace(loadings, noise + 1e-8)
+        noise = (left + POOLED_ROWS * left.sum() / max(counts.sum(), 1)) / (counts + POOLED_ROWS)
+        return FactorModel(loadings, noise + 1e-8)
 
 
-@stored("factor analysis", "subspaces")
+@stored("factor analysis", "models")
 @dataclass(frozen=True, eq=False)
-class Factors:
-    """Each subspace is a predictor."""
+class FactorAnalysis:
+    """`models` of rising dimension. Each gives an estimate."""
 
-    subspaces: tuple[Subspace, ...]
+    models: tuple[FactorModel, ...]
 
     @property
-    def sizes(self) -> list[int]:
-        return [1] * len(self.subspaces)
+    def names(self) -> list[str]:
+        return [f"linear, {model.loadings.shape[1] - 1} factors" for model in self.models]
 
-    def moments(self, rows: Floats) -> Iterator[Floats]:
-        return (subspace.moments(rows) for subspace in self.subspaces)
+    def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
+        found = (from_moments(model.moments(rows.numbers)) for model in self.models)
+        return dict(zip(self.names, found, strict=True))
 
-    def draw(self, rows: Floats, level: int, rng: np.random.Generator) -> Floats:
-        return self.subspaces[level].draw(rows, rng)
+    def draw(self, rows: Rows, name: str, rng: np.random.Generator) -> Floats:
+        return self.models[self.names.index(name)].draw(rows.numbers, rng)
 
-    def cut(self, levels: int) -> "Factors":
-        return Factors(self.subspaces[:levels])
-
-    def refined(self, data: Partitions) -> "Factors":
-        return Factors(tuple(each.refined(data.fold(each.statistics, np.add)) for each in self.subspaces))
+    def refined(self, data: Partitions) -> "FactorAnalysis":
+        return FactorAnalysis(tuple(each.refined(data.fold(each.statistics, np.add)) for each in self.models))
 
 
-def grow(rows: Floats, held: HeldOut, progress: Progress) -> tuple[list[Factors], list[list[Floats]]]:
+def learn(task: Task, earlier: Estimates) -> tuple[FactorAnalysis, Estimates] | None:
     """Double the dimension while that helps, each time from the principal axes of the last fill."""
-    subspaces: list[Subspace] = []
-    moments = []
+    if not task.wide:
+        return None
+    rows = task.rows.numbers
+    models: list[FactorModel] = []
+    found = []
     filled, best = np.nan_to_num(rows), np.inf
-    for done, rank in enumerate(RANKS, 1):
-        if subspaces and (2 * rank > len(rows) or rank**2 * rows.shape[1] > 5e7):
+    for rank in RANKS:
+        if models and (2 * rank > len(rows) or rank**2 * rows.shape[1] > MOST_STATISTICS):
             break
         centre = filled.mean(axis=0)
         values, axes = singular_pairs((filled - centre).T)
         loadings = (axes * values)[:, :rank] / np.sqrt(len(rows))
         noise = np.full(len(centre), (values[rank:] ** 2).sum() / rows.size + 1e-6)
-        subspace = Subspace(np.column_stack([centre, loadings]), noise)
+        model = FactorModel(np.column_stack([centre, loadings]), noise)
         for _ in range(STEPS):
-            subspace = subspace.refined(subspace.statistics(rows))
-        subspaces.append(subspace)
-        moments.append(subspace.moments(rows))
-        filled = np.where(np.isnan(rows), moments[-1][0], rows)
-        progress(done / len(RANKS))
-        error = float(np.sum(held.errors(filled) ** 2))
-        if error >= 0.995 * best:
+            model = model.refined(model.statistics(rows))
+        models.append(model)
+        found.append(from_moments(model.moments(rows)))
+        filled = np.where(np.isnan(rows), found[-1].means, rows)
+        task.progress(len(models) / len(RANKS))
+        error = float(np.sum(task.held.errors(filled) ** 2))
+        if error >= (1 - LEAST_GAIN) * best:
             break
         best = error
-    return [Factors(tuple(subspaces))], [moments]
+    (depth,) = task.useful_depths([found])
+    analysis = FactorAnalysis(tuple(models[:depth]))
+    return analysis, dict(zip(analysis.names, found, strict=False))
 
 
 def _squares(vectors: Floats) -> Floats:

@@ -1,22 +1,39 @@
 """Kernel completion of one row at a time, on the patch of its nearest filled rows.
 
 With the other rows held fixed, the log-determinant of the Gaussian kernel matrix is least where the row's
-kernel regression on its neighbours is its own fill. Four widths and smoothings are solved at once.
+kernel regression on its neighbours is its own fill. Each bandwidth and smoothing gives an estimate.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from varifill._native.compiler import LANES, Lanes, broadcast, compiled, lanes, larger
-from varifill._native.nearest import FAR, search, tiled
-from varifill._native.triangles import backward, factor, forward, triangle
+from varifill._native.compiler import LANES, Lanes, lanes
+from varifill._native.nearest import tiled
+from varifill._native.patches import regress
+from varifill._native.triangles import triangle
 from varifill._util.records import stored
 from varifill._util.types import Floats, Ints
+from varifill.models.predictor import Estimate, Estimates
+from varifill.models.selection.blend import FEWEST_CELLS, blend_error
+from varifill.models.table.ensemble import chunks
+from varifill.models.table.task import Rows, Task
+from varifill.models.table.warp import WARPED, Warp
 
+NAME = "Gaussian kernel"
 SCALES = ((1.0, 0.01), (1.0, 0.1), (4.0, 0.01), (0.3, 0.1))
-"""Squared widths, as multiples of the patch's mean squared distance, and smoothings."""
+"""Squared bandwidths, as multiples of the patch's mean squared distance, and smoothings. They are solved
+together, so there can be no more than a vector holds."""
+FEWEST_NEIGHBOURS, MOST_NEIGHBOURS, NEIGHBOURS_PER_COLUMN = 32, 64, 0.8
+"""A patch must span the local directions, but its cost is cubic."""
+MOST_ROUNDS = 4
+LEAST_GAIN, GAIN_FOR_ANOTHER_ROUND = 0.005, 0.07
+"""Shares of the held-out squared error that a round must remove, to be kept and to be followed."""
+CHEAP_CELLS = 25_000
+"""The kernel mends rare large errors that held-out cells may not show, so a table this small keeps it."""
+FEWEST_HELD_IF_CHEAP = 100
+"""Enough to weigh a kernel that is kept unproven."""
 
 
 def fingerprints(rows: Floats) -> Ints:
@@ -26,138 +43,96 @@ def fingerprints(rows: Floats) -> Ints:
     return (bits * (np.random.default_rng(0).integers(0, 2**62, rows.shape[1]) * 2 + 1)).sum(axis=1)
 
 
-@stored("local kernel", "anchors", "targets", "keys", "relevance", "scales", "neighbours")
+@stored("local kernel", "targets", "keys", "warp", "relevance", "scales", "neighbours")
 @dataclass(frozen=True, eq=False)
-class Local:
-    """`anchors` place the filled rows, `targets` are their values, and `keys` their fingerprints.
+class LocalKernel:
+    """A row is never its own neighbour: that would only repeat its earlier fill.
 
-    A row is never its own neighbour: that would only repeat its earlier fill.
+    Attributes
+    ----------
+    targets, keys : the filled rows, and their fingerprints.
+    warp, relevance : distances are measured after this warp, with each column multiplied by this.
+    scales : scales x 2, as `SCALES`.
+    neighbours : the size of a patch.
     """
 
-    anchors: Floats
     targets: Floats
     keys: Ints
+    warp: Warp
     relevance: Floats
-    """What each column was multiplied by in `anchors`."""
     scales: Floats
     neighbours: int
 
     def __post_init__(self) -> None:
         """Compiled loops check no index, so a model that was read from a file is checked here."""
-        shapes = self.targets.shape, (*self.keys.shape, *self.relevance.shape), self.scales.shape
-        if shapes != (self.anchors.shape, self.anchors.shape, (LANES, 2)) or not 0 < self.neighbours < 1000:
+        fitting = self.targets.shape == (*self.keys.shape, *self.relevance.shape)
+        if not (fitting and self.scales.shape[1:] == (2,) and 0 < self.neighbours < 1000):
             raise ValueError("The parts of a kernel model differ in size.")
 
-    @cached_property
-    def _tiled(self) -> tuple[Ints, Lanes, Lanes]:
-        return tiled(self.anchors)
+    @property
+    def names(self) -> list[str]:
+        return [f"{NAME}, scale {index}" for index in range(len(self.scales))]
 
-    def means(self, rows: Floats, keys: Ints) -> Floats:
-        """The gaps' values at each scale: lanes x rows x columns."""
-        size, width = self.neighbours, rows.shape[1]
+    @cached_property
+    def _index(self) -> tuple[Ints, Lanes, Lanes, Floats]:
+        anchors = self.warp.forward(self.targets) * self.relevance
+        return *tiled(anchors), anchors
+
+    def anchored(self, rows: Rows, fills: Floats) -> "LocalKernel":
+        targets = np.where(np.isnan(rows.numbers), fills, rows.numbers)
+        return replace(self, targets=targets, keys=fingerprints(rows.numbers))
+
+    def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
+        return dict(zip(self.names, map(Estimate, self._means(rows)), strict=True))
+
+    def _means(self, rows: Rows) -> Floats:
+        """Scales x rows x columns."""
+        size, width = self.neighbours, rows.numbers.shape[1]
         if width != len(self.relevance):
             raise ValueError(f"A kernel model of {len(self.relevance)} columns was given {width}.")
-        found = lanes(*rows.shape)
-        _regress(
-            rows * self.relevance,
-            keys,
-            *self._tiled,
-            self.anchors,
+        found = lanes(*rows.numbers.shape)
+        regress(
+            self.warp.forward(rows.numbers) * self.relevance,
+            fingerprints(rows.numbers),
+            *self._index,
             self.targets,
             self.keys,
-            np.ascontiguousarray(self.scales.T),
+            np.ascontiguousarray(np.resize(self.scales, (LANES, 2)).T),
             found,
             np.zeros((2, max(size, width)), dtype=np.int64),
             np.zeros(size),
             np.zeros((size, width)),
             lanes(triangle(size)),
-            lanes(3, max(size + LANES, len(self._tiled[2]))),
+            lanes(3, max(size + LANES, len(self._index[2]))),
         )
-        return found.transpose(2, 0, 1)
+        return found.transpose(2, 0, 1)[: len(self.scales)]
 
 
-@compiled
-def _regress(
-    rows: Floats,
-    keys: Ints,
-    order: Ints,
-    tiles: Lanes,
-    boxes: Lanes,
-    anchors: Floats,
-    targets: Floats,
-    anchor_keys: Ints,
-    scales: Lanes,
-    found: Lanes,
-    indices: Ints,
-    distances: Floats,
-    offsets: Floats,
-    kernel: Lanes,
-    scratch: Lanes,
-) -> None:
-    seen = indices[0]
-    nearest = indices[1]
-    weights = scratch[0]
-    for r in range(len(rows)):
-        row = rows[r]
-        known = 0
-        for j in range(len(row)):
-            if row[j] == row[j]:
-                seen[known] = j
-                known += 1
-        if known == len(row):
-            continue
-        search(
-            row,
-            seen,
-            known,
-            keys[r],
-            order,
-            tiles,
-            boxes,
-            anchor_keys,
-            nearest,
-            distances,
-            scratch[2],
-            scratch[1],
-        )
-        size = 0
-        total = 1e-12
-        while size < len(distances) and distances[size] < FAR:
-            total += distances[size]
-            for k in range(known):
-                offsets[size, k] = anchors[nearest[size], seen[k]] - row[seen[k]]
-            size += 1
-        rate = -0.5 * size / total / scales[0]
-        at = 0
-        for a in range(size):
-            for b in range(a):
-                product = 0.0
-                for k in range(known):
-                    product += offsets[a, k] * offsets[b, k]
-                kernel[at + b] = rate * (distances[a] + distances[b] - 2.0 * product)
-            kernel[at + a] = 1.0 + scales[1]
-            _decay(kernel, at, at + a)
-            weights[a] = rate * distances[a]
-            at += a + 1
-        _decay(weights, 0, size)
-        factor(kernel, size, scratch[1])
-        forward(kernel, size, weights)
-        backward(kernel, size, weights)
-        rest = broadcast(1.0)
-        for a in range(size):
-            rest = rest - weights[a]
-        for a in range(size):
-            weight = weights[a] + rest / size
-            target = targets[nearest[a]]
-            for j in range(len(row)):
-                found[r, j] += weight * target[j]
-
-
-def _decay(values: Lanes, start: int, stop: int) -> None:
-    """exp of negative values, as the 64th power of a short series, which stays in vector registers."""
-    for i in range(start, stop):
-        x = larger(values[i], -60.0) * (1.0 / 64)
-        y = 1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6 + x * (1.0 / 24))))
-        y = y * y * (y * y)
-        y = y * y * (y * y)
-        values[i] = y * y * (y * y)
+def learn(task: Task, earlier: Estimates) -> tuple[LocalKernel, Estimates] | None:
+    """Each round improves the neighbours of the next."""
+    rows, held, settings = task.rows, task.held, task.settings
+    if settings.kernel not in ("auto", "gaussian") or len(np.unique(fingerprints(rows.numbers))) < 4:
+        return None
+    asked = settings.kernel == "gaussian" or settings.width or settings.smoothing
+    cheap = len(held.truth) >= FEWEST_HELD_IF_CHEAP and rows.numbers.size < CHEAP_CELLS * settings.work
+    scales = np.array([((settings.width or a**0.5) ** 2, settings.smoothing or b) for a, b in SCALES])
+    size = int(np.clip(NEIGHBOURS_PER_COLUMN * rows.numbers.shape[1], FEWEST_NEIGHBOURS, MOST_NEIGHBOURS))
+    warp = task.warp if any(name.endswith(WARPED) for name in earlier) else Warp.none()
+    parts = [rows[part] for part in chunks(*rows.numbers.shape)]
+    chosen, before = None, [each.means for each in earlier.values()]
+    means = task.blended(earlier)
+    for turn in range(MOST_ROUNDS):
+        targets = np.where(np.isnan(rows.numbers), means, rows.numbers)
+        kernel = LocalKernel(targets, fingerprints(rows.numbers), warp, held.relevance(means), scales, size)
+        own = np.concatenate(task.workers.spread(partial(LocalKernel._means, kernel), parts), axis=1)
+        both = [*(each.means for each in earlier.values()), *own]
+        errors = held.balanced_errors(both + before)
+        error, best = blend_error(errors[: len(both)]), blend_error(errors[len(both) :])
+        proven = len(held.truth) >= FEWEST_CELLS and error < (1 - LEAST_GAIN) * best
+        if proven or (not chosen and (asked or cheap)):
+            chosen = kernel, dict(zip(kernel.names, map(Estimate, own), strict=True))
+        task.progress((turn + 1) / MOST_ROUNDS)
+        if not chosen or error >= (1 - GAIN_FOR_ANOTHER_ROUND) * best:
+            break
+        means, before = task.blended({**earlier, **chosen[1]}), both
+    return chosen

@@ -1,61 +1,78 @@
 """Mixture trees from several random starts, whose levels are averaged, and how they are grown."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from varifill._native.compiler import LANES
 from varifill._native.triangles import triangle
 from varifill._util.partitions import Partitions
 from varifill._util.records import stored
 from varifill._util.threads import parallel_map
-from varifill._util.types import Bools, Floats, Progress
-from varifill.models.selection.blend import HeldOut, blend_error
-from varifill.models.settings import Settings
-from varifill.models.table.mixture_tree import Growth, Shrinkage, Tree
-from varifill.models.table.warp import Warp
+from varifill._util.types import Floats
+from varifill.models.predictor import Estimate, Estimates
+from varifill.models.selection.blend import FEWEST_CELLS, HeldOut, blend_error
+from varifill.models.table.gaussians import BRANCHING
+from varifill.models.table.mixture_tree import Growth, MixtureTree, Shrinkage
+from varifill.models.table.task import Rows, Task, from_moments
+from varifill.models.table.warp import WARPED, Warp
 
 RIDGES = (30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
+"""Tried in turn for the root, in rows."""
+STEPS_PER_RIDGE = 3
+UNTESTED_RIDGE, UNTESTED_STEPS = 0.1, 20
+"""With too few held-out cells to choose."""
+NUMBER_FLOOR, CATEGORY_FLOOR = 1e-5, 0.02
+"""Added to variances. A category is constant in most components, which would make them too sure of it."""
 ROWS_PER_LEAF = 1.5
+"""Deeper levels would only copy single rows."""
 MOST_LEVEL_CELLS = 2_500_000
+"""Numbers in the precision matrices of one level, which is 20 MB."""
 LEAST_GAIN = 0.003
 """The share of the held-out squared error that a level must remove for another to be tried."""
+LEAST_WARP_GAIN = 0.03
+"""The same for the root on the warped columns, to be worth half of the trees."""
+SMALL_TABLE = 4e5
+"""Rows x (columns ** 2 + ROW_OVERHEAD), the cost of a step of EM, up to which a table gets all of the
+following. Larger ones gain less from them and pay more, so they get fewer, by these powers of the cost."""
+ROW_OVERHEAD = 100
+TREE_PAIRS, PAIRS_POWER = 4, 0.3
+STEPS, STEPS_POWER = 7, 0.13
+FEWEST_STEPS, MOST_STEPS = 4, 12
+"""Of EM per level. Only a high effort goes above `STEPS`."""
 
 
-@stored("mixture forest", "warp", "trees")
+def level_name(depth: int, warped: bool) -> str:
+    return (f"mixture of {BRANCHING**depth}" if depth else "linear") + WARPED * warped
+
+
+@stored("mixture view", "warp", "trees")
 @dataclass(frozen=True, eq=False)
-class Grove:
-    """Trees of one depth on one view of the columns. Each level is a predictor."""
+class View:
+    """`trees` of one depth, on the columns after `warp`. Each level gives an estimate."""
 
     warp: Warp
-    trees: tuple[Tree, ...]
+    trees: tuple[MixtureTree, ...]
 
     @property
-    def sizes(self) -> list[int]:
-        return [LANES**depth for depth in range(len(self.trees[0].levels))]
+    def names(self) -> list[str]:
+        return [level_name(depth, len(self.warp.columns) > 0) for depth in range(len(self.trees[0].levels))]
 
-    def moments(self, rows: Floats) -> Iterator[Floats]:
-        """For each level, the means and mean squares of the gaps."""
+    def estimates(self, rows: Floats) -> Estimates:
         warped = self.warp.forward(rows)
-        for found in zip(*(tree.moments(warped) for tree in self.trees), strict=True):
-            yield _averaged(self.warp, found)
+        levels = zip(*(tree.moments(warped) for tree in self.trees), strict=True)
+        return {name: _averaged(self.warp, found) for name, found in zip(self.names, levels, strict=True)}
 
-    def draw(self, rows: Floats, level: int, rng: np.random.Generator) -> Floats:
+    def draw(self, rows: Floats, depth: int, rng: np.random.Generator) -> Floats:
         warped, owners = self.warp.forward(rows), rng.integers(len(self.trees), size=len(rows))
         for index, tree in enumerate(self.trees):
-            warped[owners == index] = tree.draw(warped[owners == index], level, rng)
+            warped[owners == index] = tree.draw(warped[owners == index], depth, rng)
         return self.warp.backward(warped)
 
-    def cut(self, levels: int) -> "Grove":
-        return Grove(self.warp, tuple(replace(tree, levels=tree.levels[:levels]) for tree in self.trees))
-
-    def refined(self, data: Partitions) -> "Grove":
-        """One step of EM over all the data."""
+    def refined(self, data: Partitions) -> "View":
         sums = iter(data.fold(self._statistics, _added))
-        trees = (tree.refined([next(sums) for _ in tree.levels]) for tree in self.trees)
-        return Grove(self.warp, tuple(trees))
+        return View(self.warp, tuple(tree.refined([next(sums) for _ in tree.levels]) for tree in self.trees))
 
     def _statistics(self, rows: Floats, index: int) -> list[Floats]:
         warped = self.warp.forward(rows)
@@ -63,63 +80,85 @@ class Grove:
         return [sums for tree in each for sums in tree]
 
 
+@stored("mixture forest", "views")
+@dataclass(frozen=True, eq=False)
+class MixtureForest:
+    """`views` of the plain columns, of the warped ones, or both."""
+
+    views: tuple[View, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [name for view in self.views for name in view.names]
+
+    def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
+        return {name: found for view in self.views for name, found in view.estimates(rows.numbers).items()}
+
+    def draw(self, rows: Rows, name: str, rng: np.random.Generator) -> Floats:
+        (view,) = (view for view in self.views if name in view.names)
+        return view.draw(rows.numbers, view.names.index(name), rng)
+
+    def refined(self, data: Partitions) -> "MixtureForest":
+        return MixtureForest(tuple(view.refined(data) for view in self.views))
+
+
 def _added(first: list[Floats], second: list[Floats]) -> list[Floats]:
     return [a + b for a, b in zip(first, second, strict=True)]
 
 
-def _averaged(warp: Warp, moments: Sequence[Floats]) -> Floats:
+def _averaged(warp: Warp, moments: Sequence[Floats]) -> Estimate:
     plain = map(warp.backward_moments, moments) if len(warp.columns) else moments
-    return np.asarray(sum(plain) / len(moments))
+    return from_moments(np.asarray(sum(plain) / len(moments)))
 
 
-def grow(
-    rows: Floats,
-    numeric: Bools,
-    held: HeldOut,
-    settings: Settings,
-    data: Partitions,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> tuple[list[Grove], list[list[Floats]]]:
-    """Deepen all trees together while that helps. Returns the groves and each level's moments of `rows`."""
-    count, width = rows.shape
-    views = [Warp.of(rows, np.arange(0))]
-    if len((warp := Warp.of(rows, np.flatnonzero(numeric))).columns):
-        views.append(warp)
-    floor = np.where(numeric, 1e-5, 0.02)
-    roots, errors = zip(*data.spread(partial(_root, rows, floor, held), views), strict=True)
-    if not errors[-1] < 0.97 * errors[0]:
-        views, roots = views[:1], roots[:1]
-    moments = [[_averaged(view, [root.moments])] for view, root in zip(views, roots, strict=True)]
+def learn(task: Task, earlier: Estimates) -> tuple[MixtureForest, Estimates] | None:
+    """Deepen all trees together while that helps."""
+    if task.wide:
+        return None
+    rows, held = task.rows.numbers, task.held
+    warps = [Warp.none(), task.warp][: 1 + bool(len(task.warp.columns))]
+    floor = np.where(task.numeric, NUMBER_FLOOR, CATEGORY_FLOOR)
+    roots, errors = zip(*task.workers.spread(partial(_root, rows, floor, held), warps), strict=True)
+    if not errors[-1] < (1 - LEAST_WARP_GAIN) * errors[0]:
+        warps, roots = warps[:1], roots[:1]
+    found = [[_averaged(warp, [root.moments])] for warp, root in zip(warps, roots, strict=True)]
 
-    # Large tables gain less from averaging, and pay more for it.
-    lightness = 4e5 / (count * (width**2 + 100))
-    pairs = np.clip(round(4 * lightness**0.3), 1, 4)
-    steps = int(np.clip(round(7 * (lightness * settings.work) ** 0.13), 4, 7 + 5 * (settings.work > 1)))
-    trees = max(1, round(2 * pairs * settings.work / len(views)))
-    growths = [root for root in roots for _ in range(trees)]
-    most = min(count / ROWS_PER_LEAF, MOST_LEVEL_CELLS / triangle(width))
-    depth = int(np.log(max(most, 1)) / np.log(LANES))
-    if settings.components:
-        depth = min(int(np.ceil(np.log(settings.components) / np.log(LANES) - 1e-9)), depth + 1)
-    best = np.inf
+    trees, steps, depth = _budget(task, len(warps))
+    growths, best = [root for root in roots for _ in range(trees)], np.inf
     for level in range(depth):
-        starts = zip(
-            [view for view in views for _ in range(trees)], growths, rng.spawn(len(growths)), strict=True
-        )
-        growths = data.spread(partial(_deepened, rows, steps), list(starts))
-        for index, view in enumerate(views):
-            moments[index].append(_averaged(view, [g.moments for g in growths[index * trees :][:trees]]))
-        progress((level + 1) / depth)
-        error = blend_error(held.balanced_errors(np.array([found[0] for each in moments for found in each])))
-        if error > (1 - LEAST_GAIN) * best and not settings.components:
+        owners = [warp for warp in warps for _ in range(trees)]
+        starts = list(zip(owners, growths, task.rng.spawn(len(growths)), strict=True))
+        growths = task.workers.spread(partial(_deepened, rows, steps), starts)
+        for index, warp in enumerate(warps):
+            found[index].append(_averaged(warp, [g.moments for g in growths[index * trees :][:trees]]))
+        task.progress((level + 1) / depth)
+        error = blend_error(held.balanced_errors([level.means for each in found for level in each]))
+        if error > (1 - LEAST_GAIN) * best and not task.settings.components:
             break
         best = error
-    groves = [
-        Grove(view, tuple(growth.tree for growth in growths[index * trees :][:trees]))
-        for index, view in enumerate(views)
-    ]
-    return groves, moments
+
+    views = []
+    estimates: dict[str, Estimate] = {}
+    for index, kept in enumerate(task.useful_depths(found)):
+        if kept:
+            grown = [growth.tree for growth in growths[index * trees :][:trees]]
+            views.append(View(warps[index], tuple(replace(t, levels=t.levels[:kept]) for t in grown)))
+            estimates |= dict(zip(views[-1].names, found[index], strict=False))
+    return MixtureForest(tuple(views)), estimates
+
+
+def _budget(task: Task, views: int) -> tuple[int, int, int]:
+    """The trees per view, the steps of EM per level, and the most levels below the root."""
+    (count, width), work = task.rows.numbers.shape, task.settings.work
+    smallness = SMALL_TABLE / (count * (width**2 + ROW_OVERHEAD))
+    pairs = np.clip(round(TREE_PAIRS * smallness**PAIRS_POWER), 1, TREE_PAIRS)
+    steps = round(STEPS * (smallness * work) ** STEPS_POWER)
+    steps = int(np.clip(steps, FEWEST_STEPS, MOST_STEPS if work > 1 else STEPS))
+    most = min(count / ROWS_PER_LEAF, MOST_LEVEL_CELLS / triangle(width))
+    depth = int(np.log(max(most, 1)) / np.log(BRANCHING))
+    if task.settings.components:
+        depth = min(int(np.ceil(np.log(task.settings.components) / np.log(BRANCHING) - 1e-9)), depth + 1)
+    return max(1, round(2 * pairs * work / views)), steps, depth
 
 
 def _deepened(rows: Floats, steps: int, start: tuple[Warp, Growth, np.random.Generator]) -> Growth:
@@ -130,14 +169,14 @@ def _deepened(rows: Floats, steps: int, start: tuple[Warp, Growth, np.random.Gen
 def _root(rows: Floats, floor: Floats, held: HeldOut, warp: Warp) -> tuple[Growth, float]:
     """One Gaussian, with its ridge lowered for as long as the held-out cells allow, and its error."""
     warped = warp.forward(rows)
-    if len(held.truth) < 20:
-        return Growth.root(warped, Shrinkage(0.1, floor), 20), 0.0
+    if len(held.truth) < FEWEST_CELLS:
+        return Growth.root(warped, Shrinkage(UNTESTED_RIDGE, floor), UNTESTED_STEPS), 0.0
     growth = None
     trials: list[float] = []
     for ridge in RIDGES:
-        growth = Growth.root(warped, Shrinkage(ridge, floor), 3, growth)
+        growth = Growth.root(warped, Shrinkage(ridge, floor), STEPS_PER_RIDGE, growth)
         error = float(np.mean(held.errors(warp.backward_moments(growth.moments)[0]) ** 2))
-        if trials and error > 1.003 * min(trials):
+        if trials and error > (1 + LEAST_GAIN) * min(trials):
             break
         trials.append(error)
         chosen = growth

@@ -1,4 +1,4 @@
-"""A tree of Gaussian mixtures: each level splits every component of the one above into four.
+"""A tree of Gaussian mixtures: each level splits every component of the one above into several.
 
 A level is a noisy union of affine subspaces. Children are shrunk to their parent's covariance, so even
 a component of two rows has the local directions of the data.
@@ -10,13 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from varifill._native.compiler import LANES, lanes
+from varifill._native.mixtures import ABSENT
 from varifill._native.triangles import diagonal_places, triangle, unpack
 from varifill._util.records import stored
 from varifill._util.types import Floats, Ints
-from varifill.models.table.gaussians import ABSENT, Beam, Level, Prior, expect, maximise
+from varifill.models.table.gaussians import BRANCHING, Beam, Level, Prior, expect, maximise
 
-ROWS_PER_FAMILY = 400
-"""Early EM steps use no more rows than this; the last uses all."""
+ROWS_PER_FAMILY, ROWS_PER_COLUMN = 400, 25
+"""Early EM steps use only so many rows per family, or per column of it if that is more. The last uses all."""
+INHERITED_VARIANCE, INHERITED_COVARIANCE = 0.5, 0.485
+"""A child's prior as a share of its parent. The weaker correlations keep deep levels well conditioned."""
 STRENGTH = 2.0
 """How many rows a child's prior is worth, or a tenth of the columns if that is more."""
 
@@ -35,17 +38,16 @@ class Shrinkage:
         return Prior(identity, self.ridge, self.floor)
 
     def of_children(self, covariances: Floats, family_of: Ints) -> Prior:
-        """Half the parent's covariance, with slightly weaker correlations."""
         parents = np.flatnonzero(family_of >= 0)
-        weights = np.full(covariances.shape[1], 0.485)
-        weights[diagonal_places(len(self.floor))] = 0.5
+        weights = np.full(covariances.shape[1], INHERITED_COVARIANCE)
+        weights[diagonal_places(len(self.floor))] = INHERITED_VARIANCE
         inherited = covariances[parents // LANES, :, parents % LANES] * weights
         return Prior(np.ascontiguousarray(inherited), max(STRENGTH, len(self.floor) / 10), self.floor)
 
 
 @stored("mixture tree", "levels", "shrinkage")
 @dataclass(frozen=True, eq=False)
-class Tree:
+class MixtureTree:
     """`levels[0]` is one Gaussian."""
 
     levels: tuple[Level, ...]
@@ -75,7 +77,7 @@ class Tree:
             beam = expect(level, rows, beam, own)
         return sums
 
-    def refined(self, statistics: list[Floats]) -> "Tree":
+    def refined(self, statistics: list[Floats]) -> "MixtureTree":
         """One step of EM on every level. Overwrites `statistics`."""
         root, covariances = maximise(self.levels[0], statistics[0], self.shrinkage.of_root())
         levels = [root]
@@ -89,7 +91,7 @@ class Tree:
 class Growth:
     """A tree, and what its last level says of the rows that it grows on."""
 
-    tree: Tree
+    tree: MixtureTree
     covariances: Floats
     beam: Beam
     moments: Floats
@@ -97,7 +99,9 @@ class Growth:
     @classmethod
     def root(cls, rows: Floats, shrinkage: Shrinkage, steps: int, start: "Growth | None" = None) -> "Growth":
         level = start.tree.levels[0] if start else _standard_normal(rows.shape[1])
-        return _fitted(Tree((), shrinkage), level, shrinkage.of_root(), rows, Beam.at_root(len(rows)), steps)
+        return _fitted(
+            MixtureTree((), shrinkage), level, shrinkage.of_root(), rows, Beam.at_root(len(rows)), steps
+        )
 
     def deepened(self, rows: Floats, steps: int, rng: np.random.Generator) -> "Growth":
         """Add a level. Each child starts halfway from its parent to one of the parent's rows."""
@@ -116,12 +120,13 @@ class Growth:
         )
         level.means[:] = centres + (seeds - centres) / 2
         level.precisions[:] = above.precisions[parents // LANES, :, parents % LANES][:, :, None]
-        level.constants[:] = above.constants.ravel()[parents, None]
+        level.constants[:] = ABSENT
+        level.constants[:, :BRANCHING] = above.constants.ravel()[parents, None]
         prior = self.tree.shrinkage.of_children(self.covariances, family_of)
         return _fitted(self.tree, level, prior, rows, self.beam, steps)
 
     def _members(self, parents: Ints, rng: np.random.Generator) -> Ints:
-        """For each parent, four rows drawn by their shares in it, with repeats if it has fewer."""
+        """For each parent, a row per lane, drawn by their shares in it, with repeats if it has fewer."""
         rows, slots = np.nonzero(self.beam.components >= 0)
         owners = self.beam.components[rows, slots]
         order = np.lexsort((rng.exponential(size=len(rows)) / self.beam.shares[rows, slots], owners))
@@ -130,8 +135,8 @@ class Growth:
         return rows[order][np.minimum(places, len(rows) - 1)]
 
 
-def _fitted(tree: Tree, level: Level, prior: Prior, rows: Floats, above: Beam, steps: int) -> Growth:
-    stride = max(1, len(rows) // (len(level.means) * max(ROWS_PER_FAMILY, 25 * rows.shape[1])))
+def _fitted(tree: MixtureTree, level: Level, prior: Prior, rows: Floats, above: Beam, steps: int) -> Growth:
+    stride = max(1, len(rows) // (len(level.means) * max(ROWS_PER_FAMILY, ROWS_PER_COLUMN * rows.shape[1])))
     for step in range(steps - 1):
         some, sums = slice(step % stride, None, stride), level.no_statistics()
         expect(

@@ -7,8 +7,20 @@ import numpy as np
 from varifill._util.records import stored
 from varifill._util.types import Floats, Ints
 
-_LEAST_GAIN = 0.05
+WARPED = ", warped"
+"""Ends the name of an estimate that was made in this view."""
+LEAST_GAIN = 0.05
 """In log-likelihood per value, under a normal distribution."""
+FEWEST_VALUES, FEWEST_DISTINCT = 30, 7
+"""Fewer do not show a column's shape."""
+MOST_VALUES = 1000
+"""Enough to compare warps."""
+UNITS = np.array([1, 3, 9])
+"""Tried as multiples of the distance from the origin that an eighth of the values are within."""
+MARGIN = 0.25
+"""How far a fill may pass the seen values, as a share of their range; sinh would let it run away."""
+LARGEST_ARGUMENT, LARGEST_VARIANCE = 50, 4
+"""These keep exponentials finite for rows far from the data."""
 
 
 @stored("warp", "columns", "origin", "unit", "centre", "scale", "low", "high")
@@ -30,10 +42,18 @@ class Warp:
         columns, fits = [], []
         for index in allowed:
             seen = np.sort(rows[~np.isnan(rows[:, index]), index])
-            if len(seen) >= 30 and np.count_nonzero(np.diff(seen)) > 5 and (fit := _best_fit(seen)):
+            if (
+                len(seen) >= FEWEST_VALUES
+                and len(np.unique(seen)) >= FEWEST_DISTINCT
+                and (fit := _best_fit(seen))
+            ):
                 columns.append(index)
                 fits.append(fit)
         return cls(np.array(columns, dtype=np.intp), *np.array(fits).reshape(-1, 6).T)
+
+    @classmethod
+    def none(cls) -> "Warp":
+        return cls.of(np.empty((0, 0)), np.arange(0))
 
     def forward(self, rows: Floats) -> Floats:
         warped = rows.copy()
@@ -43,34 +63,34 @@ class Warp:
 
     def backward(self, rows: Floats) -> Floats:
         plain = rows.copy()
-        raw = np.clip(rows[:, self.columns] * self.scale + self.centre, -50, 50)
+        raw = np.clip(rows[:, self.columns] * self.scale + self.centre, -LARGEST_ARGUMENT, LARGEST_ARGUMENT)
         plain[:, self.columns] = np.clip(self.origin + self.unit * np.sinh(raw), self.low, self.high)
         return plain
 
     def backward_moments(self, moments: Floats) -> Floats:
         """Means and mean squares in plain units, of normal distributions in warped units."""
         first, second = moments[:, :, self.columns]
-        mean = np.clip(first * self.scale + self.centre, -50, 50)
-        variance = np.clip((second - first**2) * self.scale**2, 0, 4)
+        mean = np.clip(first * self.scale + self.centre, -LARGEST_ARGUMENT, LARGEST_ARGUMENT)
+        variance = np.clip((second - first**2) * self.scale**2, 0, LARGEST_VARIANCE)
         middle = np.sinh(mean) * np.exp(variance / 2)
-        spread = np.expm1(variance) * (np.exp(variance) * np.cosh(2 * mean) + 1) / 2 * self.unit**2
+        scatter = np.expm1(variance) * (np.exp(variance) * np.cosh(2 * mean) + 1) / 2 * self.unit**2
         middle = np.clip(self.origin + self.unit * middle, self.low, self.high)
         plain = moments.copy()
-        plain[:, :, self.columns] = middle, middle**2 + np.minimum(spread, (self.high - self.low) ** 2 / 4)
+        plain[:, :, self.columns] = middle, middle**2 + np.minimum(scatter, (self.high - self.low) ** 2 / 4)
         return plain
 
 
 def _best_fit(ordered: Floats) -> tuple[float, ...] | None:
-    some = ordered[:: -(-len(ordered) // 1000)]
-    best, fit = _LEAST_GAIN, None
+    some = ordered[:: -(-len(ordered) // MOST_VALUES)]
+    best, fit = LEAST_GAIN, None
     for origin in (ordered[0], some[len(some) // 2], ordered[-1]):
         distances = np.sort(np.abs(ordered[ordered != origin] - origin))
-        for unit in distances[len(distances) // 8] * np.array([1, 3, 9]):
+        for unit in distances[len(distances) // 8] * UNITS:
             warped = np.arcsinh((some - origin) / unit)
             stretch = np.log(np.hypot(some - origin, unit)).mean()
             gain = np.log((some.std() + 1e-300) / (warped.std() + 1e-300)) - stretch
             if gain > best and warped.std() > 0:
-                margin = (ordered[-1] - ordered[0]) / 4
+                margin = MARGIN * (ordered[-1] - ordered[0])
                 best = gain
                 fit = origin, unit, warped.mean(), warped.std(), ordered[0] - margin, ordered[-1] + margin
     return fit

@@ -1,17 +1,49 @@
 """Format 1's models of noisy tables."""
 
-from varifill._util.records import renamed
+from typing import Any
+
+import numpy as np
+
+from varifill._util.records import Record, renamed
+
+
+def _ensemble(old: dict[str, Any]) -> Record:
+    """Weights were rows of a matrix: the levels of each grove in order, then the kernel's scales."""
+    groves, names = old["groves"], []
+    warp = Record("warp", dict.fromkeys(("origin", "unit", "centre", "scale", "low", "high"), np.zeros(0)))
+    warp.fields["columns"] = np.zeros(0, dtype=np.intp)
+    if groves[0].part == "factor analysis":
+        predictors = [groves[0]]
+        names = [f"linear, {m.fields['loadings'].shape[1] - 1} factors" for m in groves[0].fields["models"]]
+    else:
+        predictors = [Record("mixture forest", {"views": groves})]
+        for view in groves:
+            warp, depths = view.fields["warp"], range(len(view.fields["trees"][0].fields["levels"]))
+            ending = ", warped" if len(warp.fields["columns"]) else ""
+            names += [(f"mixture of {4**depth}" if depth else "linear") + ending for depth in depths]
+    variance_weights = dict(zip(names, old["own_weights"], strict=True))
+    if kernel := old["local"]:
+        predictors.append(Record(kernel.part, kernel.fields | {"warp": warp}))
+        names += [f"Gaussian kernel, scale {index}" for index in range(len(kernel.fields["scales"]))]
+    weights = dict(zip(names, old["weights"], strict=True))
+    fields = {"predictors": tuple(predictors), "weights": weights, "variance_weights": variance_weights}
+    return Record("ensemble", fields)
+
+
+def _without(old: dict[str, Any], derived: str) -> dict[str, Any]:
+    return {name: value for name, value in old.items() if name != derived}
+
 
 MIGRATIONS = {
     "Calibration": renamed("calibration"),
     "Columns": renamed("working columns"),
-    "Ensemble": renamed("ensemble"),
-    "Factors": renamed("factor analysis"),
+    "Ensemble": _ensemble,
+    "Factors": renamed("factor analysis", models="subspaces"),
     "Subspace": renamed("factor model"),
-    "Grove": renamed("mixture forest"),
+    "Grove": renamed("mixture view"),
     "Level": renamed("mixture level"),
-    "Local": renamed("local kernel"),
-    "TableModel": renamed("table model"),
+    "Local": lambda old: Record("local kernel", _without(old, "anchors")),
+    "TableModel": lambda old: renamed("table model", near="soft")(_without(old, "exact_scale")),
     "Shrinkage": renamed("shrinkage"),
     "Tree": renamed("mixture tree"),
     "Warp": renamed("warp"),
