@@ -5,19 +5,19 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _thread = threading.local()
 _lock = threading.Lock()
-_limit = ExitStack()
 _holders = 0
+_shared_counts: dict[LibController, int] = {}  # What the last holder restores.
 
 
 def thread_count() -> int:
@@ -29,19 +29,22 @@ def thread_count() -> int:
     return max(1, min(cores, int(asked))) if asked.isdigit() else cores
 
 
-@cache
-def _controller(with_scipy: bool) -> ThreadpoolController:
-    """SciPy brings a second BLAS, so the libraries are looked up again once it is loaded."""
-    return ThreadpoolController()
-
-
 @contextmanager
 def single_blas() -> Iterator[None]:
-    """Hold BLAS to one thread. The limit is process-wide, so the last holder to leave lifts it."""
+    """Hold BLAS to one thread.
+
+    A library's limit is either process-wide, and lifted by the last holder to leave, or per thread, and
+    lifted by the holder that set it. A library that is already at one thread is left alone, since
+    whoever put it there, such as scikit-learn, may lift that limit before we leave.
+    """
     global _holders
     with _lock:
-        if not _holders:
-            _limit.enter_context(_controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"))
+        blas = _blas("scipy.linalg._fblas" in sys.modules)
+        counts = {library: library.num_threads or 1 for library in blas.lib_controllers}
+        _set_threads(blas, {library: 1 for library, count in counts.items() if count > 1})
+        lowered = {library: count for library, count in counts.items() if count > 1 == library.num_threads}
+        own_counts = {library: count for library, count in lowered.items() if _is_per_thread(library)}
+        _shared_counts.update({library: lowered[library] for library in lowered.keys() - own_counts})
         _holders += 1
     try:
         yield
@@ -49,7 +52,35 @@ def single_blas() -> Iterator[None]:
         with _lock:
             _holders -= 1
             if not _holders:
-                _limit.close()
+                own_counts |= _shared_counts
+                _shared_counts.clear()
+            _set_threads(blas, {library: n for library, n in own_counts.items() if library.num_threads == 1})
+
+
+@cache
+def _blas(with_scipy: bool) -> ThreadpoolController:
+    """SciPy brings a second BLAS, so the libraries are looked up again once it is loaded."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _set_threads(blas: ThreadpoolController, counts: dict[LibController, int]) -> None:
+    """Set thread counts so that any thread can set them next.
+
+    threadpoolctl 3.8 ignores all threads but the first that set OpenBLAS's count, until that one leaves a
+    `limit` block. The last holder may be another thread, so an empty block gives up the claim at once.
+    """
+    if counts:
+        for library, count in counts.items():
+            library.set_num_threads(count)
+        with blas.limit():
+            pass
+
+
+@cache
+def _is_per_thread(library: LibController) -> bool:
+    """Whether a new thread escapes the limit that this one has just set, as with a BLAS built on OpenMP."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(lambda: library.num_threads).result() != 1
 
 
 @contextmanager
