@@ -3,6 +3,7 @@ import os
 # Tests already run side by side. Set before NumPy loads; child processes inherit it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +13,18 @@ from varifill.cli.main import run
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+MODEL_TESTS = Path(__file__).parent / "models"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """The model tests, with their fixtures of any scope, check every index in the compiled loops."""
+    with pytest.MonkeyPatch.context() as patch:
+        if item.path.is_relative_to(MODEL_TESTS) and not os.environ.get("VARIFILL_LOOPS"):
+            patch.setenv("VARIFILL_LOOPS", "checked")
+        return (yield)
 
 
 @pytest.fixture
