@@ -54,7 +54,9 @@ def test_a_worker_is_killed_mid_run(client, in_memory, tmp_path):
             with calls.open("a") as file:
                 file.write("x")
             if calls.read_text() == "xx":
-                os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(
+                    os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM)
+                )  # Windows has only the latter.
         return block
 
     array = da.from_array(HOLED, CHUNKS).map_blocks(die_on_second_pass, meta=HOLED[:0])

@@ -5,8 +5,10 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_IN_USE = "; if it is read-only or open in another program, close it or choose another name"
 
 
 @contextmanager
@@ -28,15 +30,34 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = given.resolve()
     draft = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{target.suffix}")
     try:
-        try:
+        with _blaming(given):
             draft.touch(exist_ok=False)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(given)) from None
+        if target.exists():
+            with _blaming(given, _IN_USE):
+                _check_replaceable(target)
         yield draft
         with draft.open("rb+") as finished:
             os.fsync(finished.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        with _blaming(given, _IN_USE):
+            os.replace(draft, target)
     finally:
+        with suppress(OSError):
+            draft.chmod(0o600)  # Windows does not delete a read-only file.
         draft.unlink(missing_ok=True)
+
+
+def _check_replaceable(target: Path) -> None:
+    """Fail now, not after the work. Windows renames no file that is open elsewhere, even to its own name."""
+    target.open("rb+").close()
+    os.replace(target, target)
+
+
+@contextmanager
+def _blaming(path: Path, advice: str = "") -> Iterator[None]:
+    """Errors name the file that the user asked for, and not its draft."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror or error}{advice}", str(path)) from None

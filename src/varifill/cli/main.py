@@ -14,7 +14,7 @@ from varifill.cli.evaluate import evaluate
 from varifill.cli.example import example
 from varifill.cli.fill import fill
 from varifill.cli.inspect import inspect
-from varifill.cli.terminal import say
+from varifill.cli.terminal import say, tolerate_legacy_code_pages
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(fill)
@@ -41,6 +41,7 @@ def _root(
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status. Bad input gets one line and no traceback."""
+    tolerate_legacy_code_pages()
     try:
         app(arguments, prog_name="varifill")
     except SystemExit as stop:

@@ -1,10 +1,18 @@
 """Messages and progress. Both go to standard error, which leaves standard output to the data."""
 
+import io
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from varifill._util.text import printable
+
+
+def tolerate_legacy_code_pages() -> None:
+    """Redirected output on Windows has a code page that lacks most letters. Escape those, and go on."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(message: str) -> None:
