@@ -1,5 +1,6 @@
 """A spreadsheet's cells as a source, for both Excel formats."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
@@ -8,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from varifill._util.types import Floats
+from varifill._util.types import Bools, Floats
 from varifill.estimators.roles import Label
-from varifill.formats.errors import FormatError
+from varifill.formats.errors import MAX_SHEET_CELLS, FormatError, check_limit
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
 from varifill.formats.text.grid import layout_columns, scan_grid
@@ -63,27 +64,27 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
     layout = find_layout([(n, texts(row)) for n, row in top], gap_words(options.missing), options.header)
     columns = layout_columns(layout)
     numbers = [number for number in sheet.rows if number >= layout.first_line]
-    computed = np.zeros((len(numbers), width), dtype=bool)
-    position = {number: index for index, number in enumerate(numbers)}
-    for number, column in sheet.formulas:
-        if number in position and column <= width:
-            computed[position[number], column - 1] = True
+    computed = _formulas(sheet, numbers, width)
     derived = 2 * computed.sum(axis=0) > len(numbers)
     for index in np.flatnonzero(derived):
         columns[index].passed = "formulas"
     totals = [
-        row.any() and all(row[j] or type(v) not in (int, float) for j, v in enumerate(sheet.rows[number]))
+        number
         for number, row in zip(numbers, computed & ~derived, strict=True)
+        if (
+            row.any() and all(row[j] or type(v) not in (int, float) for j, v in enumerate(sheet.rows[number]))
+        )
+        or (number == numbers[-1] and is_total(texts(sheet.rows[number])))
     ]
-    totals[-1] = totals[-1] or is_total(texts(sheet.rows[numbers[-1]]))
-    samples, locked = (
-        np.array(numbers)[~np.array(totals, dtype=bool)],
-        computed[~np.array(totals, dtype=bool)],
-    )
+    samples = np.setdiff1d(numbers, totals)
+    if options.time_series and not options.time_column and len(samples):  # A blank row is then a frame.
+        samples = np.setdiff1d(np.arange(samples[0], samples[-1] + 1), totals)
+        check_limit(len(samples) * width, MAX_SHEET_CELLS, "cells in a sheet")
+    locked = _formulas(sheet, samples.tolist(), width)
     for (top_row, left), (bottom_row, right) in sheet.covered:
         locked[(samples >= top_row) & (samples <= bottom_row), left - 1 : right] = True
 
-    rows = ((number, texts(sheet.rows[number])) for number in samples.tolist())
+    rows = ((number, texts(sheet.rows.get(number, ()))) for number in samples.tolist())
     grid = scan_grid(rows, columns, mark, options, str.strip, "row")
 
     def write(path: Path, fills: Iterable[Floats]) -> None:
@@ -92,7 +93,9 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         for j, column in enumerate(columns):
             filled = np.flatnonzero(~np.isnan(block[:, j]))
             if column.labels is not None and len(filled):
-                cells = (sheet.rows[number][j] for number in samples.tolist() if j < len(sheet.rows[number]))
+                cells = (
+                    row[j] for number, row in sheet.rows.items() if number >= samples[0] and j < len(row)
+                )
                 as_typed = {_text(v, mark): v for v in cells if isinstance(v, Label)}
                 labels = [as_typed.get(str(label), label) for label in column.labels]
             for number, value in zip(samples[filled].tolist(), block[filled, j].tolist(), strict=True):
@@ -100,9 +103,7 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         save(path, changes)
 
     notes = [*grid.notes, *filter(None, [layout.note])]
-    notes += [
-        f"Row {n} is taken as a total, not as a sample." for n in np.array(numbers)[np.array(totals)][:3]
-    ]
+    notes += [f"Row {n} is taken as a total, not as a sample." for n in totals[:3]]
     return Source(
         columns,
         [np.concatenate(list(grid.blocks))],
@@ -112,6 +113,29 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         decimal_digits=True,
         notes=notes,
     )
+
+
+def _formulas(sheet: Sheet, numbers: list[int], width: int) -> Bools:
+    """Which cells of these rows are computed."""
+    computed = np.zeros((len(numbers), width), dtype=bool)
+    position = {number: index for index, number in enumerate(numbers)}
+    for number, column in sheet.formulas:
+        if number in position and column <= width:
+            computed[position[number], column - 1] = True
+    return computed
+
+
+def cell_name(place: Place) -> str:
+    letters, column = "", place[1]
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{place[0]}"
+
+
+def storable_text(text: str) -> str:
+    """With Excel's escapes for the control characters that XML cannot hold."""
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
 def trimmed(row: Sequence[Any]) -> Sequence[Any]:

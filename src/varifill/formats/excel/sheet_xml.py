@@ -1,97 +1,143 @@
 """Changing cells in a worksheet's XML, and nothing else in it."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterator
-from xml.sax.saxutils import escape
-
 from varifill.estimators.roles import Label
-from varifill.formats.excel.sheet import Changes, Place
+from varifill.formats.errors import FormatError
+from varifill.formats.excel.sheet import Changes, Place, cell_name, storable_text
+from varifill.formats.excel.xml_filter import XmlFilter, escaped, prefix_of, start_tag
 
-_ROW = re.compile(r"<((?:\w+:)?)row(\s[^>]*?)?(?:/>|>(.*?)</\1row>)", re.DOTALL)
-_CELL = re.compile(r"<((?:\w+:)?)c(\s[^>]*?)?(?:/>|>(.*?)</\1c>)", re.DOTALL)
-_BEFORE_CALCULATION = re.compile(
-    r"</?((?:\w+:)?)(?:sheets|functionGroups|externalReferences|definedNames)\s*/?>"
-)
-_FORMULA = re.compile(r"<(?:\w+:)?f[\s>/]")
-_COVERING = re.compile(r"""<(?:\w+:)?(?:mergeCell|f(?=\s[^>]*\bt=["']array))\s[^>]*?\bref=["']([^"']+)""")
+_ROW, _CELL = ["sheetData", "row"], ["sheetData", "row", "c"]
+_BEFORE_CALCULATION = ("functionGroups", "externalReferences", "definedNames")
+"""What a workbook's schema puts between its sheets and calcPr."""
 
 
-def find_formulas(xml: str) -> set[Place]:
-    if not _FORMULA.search(xml):
-        return set()
-    return {
-        (number, column)
-        for number, row in _rows(xml)
-        for column, cell in _cells(row[3] or "")
-        if _FORMULA.search(cell[3] or "")
-    }
+class _Cells(XmlFilter):
+    """Knows the place of the present cell. A row or cell without a reference follows the one before."""
+
+    row = column = 0
+
+    def advance(self, attributes: dict[str, str]) -> None:
+        if self.path[1:] == _ROW:
+            place = int(float(attributes.get("r", self.row + 1))), 0
+        elif self.path[1:] == _CELL:
+            place = _place(attributes["r"]) if "r" in attributes else (self.row, self.column + 1)
+        else:
+            return
+        if place <= (self.row, self.column) or (place[1] and place[0] != self.row):
+            where = f"cell {cell_name(place)}" if place[1] else f"row {place[0]}"
+            raise FormatError(f"{where} is stored twice or out of order; open and save the workbook in Excel")
+        self.row, self.column = place
 
 
-def find_covered(xml: str) -> list[tuple[Place, Place]]:
-    corners = [reference.split(":") for reference in _COVERING.findall(xml)]
-    return [(_place(ends[0]), _place(ends[-1])) for ends in corners]
+class Survey(_Cells):
+    """What openpyxl's values do not tell about a sheet."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.formulas: set[Place] = set()
+        self.covered: list[tuple[Place, Place]] = []
+        self.first_styles: dict[int, str | None] = {}
+        """By column, the style of its first number."""
+        self._cell: dict[str, str] = {}
+
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        self.advance(attributes)
+        local, in_cell = self.path[-1], self.path[1:-1] == _CELL
+        if local == "c":
+            self._cell = attributes
+        elif in_cell and local == "v" and self._cell.get("t", "n") == "n":
+            self.first_styles.setdefault(self.column, self._cell.get("s"))
+        elif in_cell and local == "f":
+            self.formulas.add((self.row, self.column))
+        spills = in_cell and local == "f" and attributes.get("t") in ("array", "dataTable")
+        if (spills or local == "mergeCell") and "ref" in attributes:
+            corners = attributes["ref"].split(":")
+            self.covered.append((_place(corners[0]), _place(corners[-1])))
+
+    def end(self, name: str) -> None:
+        pass
 
 
-def with_changes(xml: str, changes: Changes) -> str:
-    """A cell keeps its style. One that did not exist takes the style of the value above it."""
-    by_row: dict[int, dict[int, Label]] = defaultdict(dict)
-    for (number, column), value in changes.items():
-        by_row[number][column] = value
-    pieces, done = [], 0
-    styles: dict[int, str | None] = {}
-    rows = list(_rows(xml))
-    for _, row in reversed(rows[:50]):  # So that gaps in the first row have a style from below.
-        styles |= {c: _attribute(cell[2], "s") for c, cell in _cells(row[3] or "") if _is_number(cell)}
-    for number, row in rows:
-        cells = dict(_cells(row[3] or ""))
-        styles |= {column: _attribute(cell[2], "s") for column, cell in cells.items() if _is_number(cell)}
-        if number not in by_row:
-            continue
-        texts = {column: cell[0] for column, cell in cells.items()}
-        for column, value in by_row[number].items():
-            style = _attribute(cells[column][2], "s") if column in cells else styles.get(column)
-            texts[column] = _cell(row[1], (number, column), style, value)
-        rest = _CELL.sub("", row[3] or "").strip()
-        attributes = re.sub(r"""\sspans=["'][^"']*["']""", "", row[2] or "")
-        content = "".join(texts[column] for column in sorted(texts)) + rest
-        pieces += [xml[done : row.start()], f"<{row[1]}row{attributes}>{content}</{row[1]}row>"]
-        done = row.end()
-    return "".join([*pieces, xml[done:]])
+class Patcher(_Cells):
+    """A cell keeps its style. One that did not exist takes the style of the number above it."""
+
+    def __init__(self, changes: Changes, first_styles: dict[int, str | None]) -> None:
+        super().__init__()
+        self._styles = dict(first_styles)
+        self._pending = sorted(changes.items(), reverse=True)
+        """The next change is last."""
+        self._rows = {row for row, _ in changes}
+        self._cell: dict[str, str] = {}
+        self._prefix = ""
+
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        self.advance(attributes)
+        inner, place = self.path[1:], (self.row, self.column)
+        if inner == _CELL:
+            self._add_cells(before=place)
+            self._cell = attributes
+            if self._pending and self._pending[-1][0] == place:
+                self._add_cell(attributes.get("s"))
+                self.drop()
+                return
+        elif inner == _ROW:
+            self._add_rows(before=self.row)
+            if self.row in self._rows:
+                attributes.pop("spans", None)
+        elif inner[:-1] == _ROW:  # An extension, which comes after all cells.
+            self._add_cells(before=(self.row + 1, 0))
+        elif inner == [*_CELL, "v"] and self._cell.get("t", "n") == "n":
+            self._styles[self.column] = self._cell.get("s")
+        elif inner == _ROW[:1]:
+            self._prefix = prefix_of(name)
+        super().start(name, attributes)
+
+    def end(self, name: str) -> None:
+        if self.path[1:] == _ROW:
+            self._add_cells(before=(self.row + 1, 0))
+        elif self.path[1:] == _ROW[:1]:
+            self._add_rows(before=max(self._rows, default=0) + 1)
+        super().end(name)
+
+    def _add_rows(self, before: int) -> None:
+        while self._pending and (row := self._pending[-1][0][0]) < before:
+            self.emit(f'<{self._prefix}row r="{row}">')
+            self._add_cells(before=(row + 1, 0))
+            self.emit(f"</{self._prefix}row>")
+
+    def _add_cells(self, before: Place) -> None:
+        while self._pending and self._pending[-1][0] < before:
+            self._add_cell(self._styles.get(self._pending[-1][0][1]))
+
+    def _add_cell(self, style: str | None) -> None:
+        place, value = self._pending.pop()
+        self.emit(_cell(self._prefix, place, style, value))
 
 
-def recalculating(workbook: str) -> str:
-    """The workbook's XML, asking that formulas be computed afresh when it is next opened."""
-    if found := re.search(r"<(?:\w+:)?calcPr\b[^>]*", workbook):
-        tag = re.sub(r"""\sfullCalcOnLoad=["'][^"']*["']""", "", found[0])
-        return workbook.replace(found[0], tag.replace("calcPr", 'calcPr fullCalcOnLoad="1"', 1), 1)
-    *_, last = _BEFORE_CALCULATION.finditer(workbook)
-    tag = f'<{last[1]}calcPr fullCalcOnLoad="1"/>'
-    return workbook[: last.end()] + tag + workbook[last.end() :]
+class Recalculating(XmlFilter):
+    """For the workbook's own XML: asks that formulas be computed afresh when it is next opened."""
 
+    _asked = _past_sheets = False
+    _prefix = ""
 
-def _rows(xml: str) -> Iterator[tuple[int, re.Match[str]]]:
-    number = 0
-    for row in _ROW.finditer(xml):
-        number = int(_attribute(row[2], "r") or number + 1)
-        yield number, row
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        if len(self.path) == 1:
+            self._prefix = prefix_of(name)
+        elif self.path[1:] == ["calcPr"]:
+            attributes["fullCalcOnLoad"], self._asked = "1", True
+        elif len(self.path) == 2 and self._past_sheets and self.path[1] not in _BEFORE_CALCULATION:
+            self._ask()
+        super().start(name, attributes)
 
+    def end(self, name: str) -> None:
+        self._past_sheets |= self.path[1:] == ["sheets"]
+        if len(self.path) == 1:
+            self._ask()
+        super().end(name)
 
-def _cells(row: str) -> Iterator[tuple[int, re.Match[str]]]:
-    column = 0
-    for cell in _CELL.finditer(row):
-        reference = _attribute(cell[2], "r")
-        column = _place(reference)[1] if reference else column + 1
-        yield column, cell
-
-
-def _is_number(cell: re.Match[str]) -> bool:
-    return bool(cell[3]) and _attribute(cell[2], "t") in (None, "n")
-
-
-def _attribute(attributes: str | None, name: str) -> str | None:
-    found = re.search(rf"""\s{name}=["']([^"']*)""", attributes or "")
-    return found[1] if found else None
+    def _ask(self) -> None:
+        if not self._asked:
+            self.emit(f'<{self._prefix}calcPr fullCalcOnLoad="1"/>')
+        self._asked = True
 
 
 def _place(reference: str) -> Place:
@@ -103,13 +149,12 @@ def _place(reference: str) -> Place:
 
 
 def _cell(prefix: str, place: Place, style: str | None, value: Label) -> str:
-    letters, column = "", place[1]
-    while column:
-        column, letter = divmod(column - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    attributes = f'r="{letters}{place[0]}"' + (f' s="{style}"' if style else "")
+    attributes = {"r": cell_name(place)} | ({"s": style} if style else {})
     if isinstance(value, str):  # An inline string is never taken for a formula.
-        text = f'<{prefix}is><{prefix}t xml:space="preserve">{escape(value)}</{prefix}t></{prefix}is>'
-        return f'<{prefix}c {attributes} t="inlineStr">{text}</{prefix}c>'
-    kind = ' t="b"' if isinstance(value, bool) else ""
-    return f"<{prefix}c {attributes}{kind}><{prefix}v>{float(value):.15g}</{prefix}v></{prefix}c>"
+        attributes["t"] = "inlineStr"
+        text = escaped(storable_text(value))
+        content = f'<{prefix}is><{prefix}t xml:space="preserve">{text}</{prefix}t></{prefix}is>'
+    else:
+        attributes |= {"t": "b"} if isinstance(value, bool) else {}
+        content = f"<{prefix}v>{repr(float(value)).removesuffix('.0')}</{prefix}v>"
+    return f"{start_tag(f'{prefix}c', attributes)}{content}</{prefix}c>"

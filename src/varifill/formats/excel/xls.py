@@ -11,7 +11,7 @@ from typing import Any
 
 from varifill._util.types import Progress
 from varifill.formats.errors import MAX_LOADED_BYTES, MAX_SHEET_CELLS, FormatError, check_limit, require
-from varifill.formats.excel.sheet import Changes, Sheet, choose_sheet, sheet_source, trimmed
+from varifill.formats.excel.sheet import Changes, Sheet, choose_sheet, sheet_source, storable_text, trimmed
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
 
@@ -35,7 +35,9 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
             cells = {(n, j): v for n, row in sheet.rows.items() for j, v in enumerate(row, 1) if v != ""}
             for place, value in (cells | (changes if sheet is chosen else {})).items():
                 if isinstance(value, str):  # Text stays text, even if it starts with "=".
-                    tab.cell(*place, openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.sub("", value)).data_type = "s"
+                    tab.cell(*place, storable_text(value)).data_type = "s"
+                elif isinstance(value, float):  # openpyxl would write only 16 of its 17 digits.
+                    tab.cell(*place, repr(value).removesuffix(".0")).data_type = "n"
                 else:
                     tab.cell(*place, value)
             for (top, left), (bottom, right) in sheet.covered:

@@ -5,9 +5,13 @@ Saving through openpyxl would drop charts, images and the stored results of form
 
 import copy
 import posixpath
+import shutil
 import warnings
 import zipfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import date, time, timedelta
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -22,7 +26,15 @@ from varifill.formats.errors import (
     require,
 )
 from varifill.formats.excel import sheet_xml
-from varifill.formats.excel.sheet import Changes, Sheet, choose_sheet, sheet_source, trimmed
+from varifill.formats.excel.sheet import (
+    Changes,
+    Sheet,
+    cell_name,
+    choose_sheet,
+    sheet_source,
+    storable_text,
+    trimmed,
+)
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
 
@@ -31,37 +43,70 @@ _LAST_ROW = 1 << 20
 
 
 def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> Source:
-    openpyxl = require("openpyxl", "excel")
-    with damage_reported(_KIND), warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-        with zipfile.ZipFile(file) as archive:
+    with damage_reported(_KIND):
+        with zipfile.ZipFile(path) as archive:
             check_limit(
                 sum(entry.file_size for entry in archive.infolist()), MAX_LOADED_BYTES, "unpacked bytes"
             )
-            if "_rels/.rels" not in archive.namelist():
-                raise FormatError("this archive is not an Excel workbook; unpack it, or save it as .xlsx")
             book_part, parts = _parts(archive)
-        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
+        with _opened(path) as book:
             visible_first = sorted(book.worksheets, key=lambda tab: tab.sheet_state != "visible")
             names = [tab.title for tab in (book.worksheets if options.sheet else visible_first)]
             sheet = choose_sheet(names, options.sheet, lambda name: _load(book[name]))
-        with zipfile.ZipFile(file) as archive:
-            xml = archive.read(parts[sheet.name]).decode()
-        sheet.formulas, sheet.covered = sheet_xml.find_formulas(xml), sheet_xml.find_covered(xml)
+        survey = sheet_xml.Survey()
+        with zipfile.ZipFile(path) as archive, archive.open(parts[sheet.name]) as xml:
+            survey.run(xml)
+        sheet.formulas, sheet.covered = survey.formulas, survey.covered
 
     def save(target: Path, changes: Changes) -> None:
-        with damage_reported(_KIND), zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w") as new:
-            for entry in old.infolist():
-                content = old.read(entry)
-                if entry.filename == parts[sheet.name]:
-                    content = sheet_xml.with_changes(xml, changes).encode()
-                elif entry.filename == book_part:
-                    content = sheet_xml.recalculating(content.decode()).encode()
-                new.writestr(copy.copy(entry), content)
+        filters = {
+            parts[sheet.name]: sheet_xml.Patcher(changes, survey.first_styles),
+            book_part: sheet_xml.Recalculating(),
+        }
+        with damage_reported(_KIND):
+            with zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w") as new:
+                for entry in old.infolist():
+                    with old.open(entry) as content, new.open(copy.copy(entry), "w") as written:
+                        if entry.filename in filters:
+                            filters[entry.filename].run(content, written)
+                        else:
+                            shutil.copyfileobj(content, written)
+            with _opened(target) as book:
+                _check(sheet, changes, _load(book[sheet.name]))
 
     source = sheet_source(sheet, options, save)
     if len(names) > 1 and options.sheet is None:
         source.notes.append(f"Using the sheet {sheet.name!r}; choose another with --sheet.")
     return source
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    load = require("openpyxl", "excel").load_workbook
+    with (
+        warnings.catch_warnings(action="ignore"),
+        path.open("rb") as file,
+        closing(load(file, read_only=True, data_only=True, keep_links=False)) as book,
+    ):
+        yield book
+
+
+def _check(before: Sheet, changes: Changes, after: Sheet) -> None:
+    """Raise unless the sheet that was written has every change, and no other."""
+    expected = {number: list(row) for number, row in before.rows.items()}
+    for (number, column), value in changes.items():
+        row = expected.setdefault(number, [])
+        row += [None] * (column - len(row))
+        row[column - 1] = storable_text(value) if isinstance(value, str) else value
+    for number in expected.keys() | after.rows.keys():
+        pairs = zip_longest(trimmed(expected.get(number, [])), after.rows.get(number, []))
+        for column, (wanted, found) in enumerate(pairs, 1):
+            styled_as_time = (number, column) in changes and isinstance(found, date | time | timedelta)
+            if found != wanted and not styled_as_time:
+                raise FormatError(
+                    f"cell {cell_name((number, column))} would hold {found!r} instead of {wanted!r}; "
+                    "open and save the workbook in Excel, or export the sheet as CSV"
+                )
 
 
 def _load(tab: Any) -> Sheet:
