@@ -8,14 +8,19 @@ import numpy as np
 
 from varifill._util.types import Floats
 from varifill.formats.table import Table
-from varifill.formats.text.numbers import NumberStyle
+from varifill.formats.text.numbers import NumberStyle, any_number
+
+
+def as_text(text: str) -> str:
+    """For a CSV: with an apostrophe in front if a spreadsheet would run it as a formula."""
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) and any_number(text) is None else text
 
 
 def write_mask(path: Path, table: Table, fills: Iterable[Floats]) -> None:
     """One line per sample and one column per column in use: 1 where a cell was filled."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(table.names)
+        writer.writerow(map(as_text, table.names))
         for block in fills:
             writer.writerows((~np.isnan(block)).astype(int).tolist())
 
@@ -24,7 +29,7 @@ def write_intervals(
     path: Path, table: Table, fills: Iterable[Floats], intervals: Iterable[tuple[Floats, Floats]]
 ) -> None:
     """One line per filled number. Samples count from 1."""
-    spell, names, first = NumberStyle().spell, table.names, 1
+    spell, names, first = NumberStyle().spell, list(map(as_text, table.names)), 1
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["sample", "column", "fill", "lower", "upper"])

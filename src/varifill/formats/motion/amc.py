@@ -29,9 +29,11 @@ class _Frame:
 
 
 def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> Source:
-    check_limit(path.stat().st_size, MAX_LOADED_BYTES // 2, "bytes")
     encoding = detect_encoding(path, options.encoding)
-    lines = [line for _, line in read_lines(path, encoding)]
+    lines, size = [], 0
+    for _, line in read_lines(path, encoding):
+        lines.append(line)
+        check_limit(size := size + len(line), MAX_LOADED_BYTES // 2, "characters")
     frames, sizes = _index(lines)
     ends = np.cumsum(list(sizes.values())).tolist()
     spans = {bone: slice(end - size, end) for (bone, size), end in zip(sizes.items(), ends, strict=True)}

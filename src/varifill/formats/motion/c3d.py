@@ -14,7 +14,9 @@ from varifill.formats.errors import (
     check_limit,
     damage_reported,
 )
+from varifill.formats.motion.c3d_frames import count_frames
 from varifill.formats.motion.c3d_header import read_header
+from varifill.formats.motion.origin import origin_note, unseen_at_origin
 from varifill.formats.names import unique_names
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source, point_columns
@@ -27,16 +29,14 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
     data = path.read_bytes()
     with damage_reported("a C3D file"):
         header = read_header(data)
-    processor, frames, points = header.processor, header.frames, header.points
-    if frames < 1 or not points:
+    processor, points, word, stride = header.processor, header.points, header.word, header.stride
+    frames, note = count_frames(header, data) if points else (0, "")
+    if frames < 1:
         raise FormatError("it holds no marker trajectories")
+    if header.numbers("POINT:USED")[:1] not in ([], [points]):
+        raise FormatError(f"its header counts {points} points, but POINT:USED does not; export it again")
     check_limit(3 * frames * points, MAX_LOADED_CELLS, "cells")
     floating = header.scale < 0
-    word = 4 if floating else 2
-    stride = word * (4 * points + header.analogs)
-    if header.start + frames * stride > len(data):
-        held = max(len(data) - header.start, 0) // stride
-        raise FormatError(f"the file is cut short: it holds {held:,} of its {frames:,} frames")
 
     def point_bytes(buffer: bytes | bytearray) -> Array:
         """A view of each point's x, y, z and residual."""
@@ -47,7 +47,10 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
     stored = stored.reshape(frames, points, 4)
     step, largest = (1.0, 1e37) if floating else (header.scale, 32767)
     values = step * stored[..., :3]
-    values[~(stored[..., 3] >= 0) | ~np.isfinite(values).all(axis=2) | ~values.any(axis=2)] = np.nan
+    values[~(stored[..., 3] >= 0) | ~np.isfinite(values).all(axis=2)] = np.nan
+    # A residual or a camera makes a point a measurement, wherever it is.
+    unseen = unseen_at_origin(values) & (stored[..., 3] == 0)
+    values[unseen] = np.nan
 
     def storable(fills: Floats) -> Floats:
         by_point = fills.reshape(frames, points, 3)
@@ -81,6 +84,7 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
         write,
         storable,
         "beyond the range of the file's integers, or not a whole point",
+        notes=[*filter(None, [note]), *origin_note(unseen)],
         time_series=True,
         point_size=3,
         rate=header.rate if header.rate > 0 else None,

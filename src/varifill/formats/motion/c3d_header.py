@@ -53,13 +53,28 @@ class Header:
     points: int
     analogs: int
     """Analog values stored after the points of each frame."""
-    frames: int
+    first: int
+    last: int
+    """The numbers of the first and last frames, as far as 16 bits hold them."""
     scale: float
     """Negative when values are floats; else the size of one integer step."""
     rate: float
     start: int
     parameters: dict[str, Any]
     """By "GROUP:NAME": a list of strings or of numbers."""
+
+    @property
+    def word(self) -> int:
+        """The bytes of one stored value."""
+        return 4 if self.scale < 0 else 2
+
+    @property
+    def stride(self) -> int:
+        """The bytes of one frame."""
+        return self.word * (4 * self.points + self.analogs)
+
+    def numbers(self, name: str) -> list[float]:
+        return [x for x in self.parameters.get(name, []) if not isinstance(x, str) and math.isfinite(x)]
 
     def texts(self, name: str) -> list[str]:
         """A list of strings with its continuations, as in LABELS, LABELS2, ..."""
@@ -81,15 +96,7 @@ def read_header(data: bytes) -> Header:
     parameters = _parameters(data[at + 4 : (start - 1) * BLOCK], processor)
     if (start - 1) * BLOCK <= at or not scale or not math.isfinite(scale):
         raise FormatError("the C3D header is damaged: it gives no scale or no start of the data")
-
-    frames = last - first + 1
-    if last == 0xFFFF:  # The header cannot count further, so each maker has its own parameter.
-        ends = [parameters.get(f"TRIAL:ACTUAL_{end}_FIELD", []) for end in ("START", "END")]
-        counts = [*parameters.get("POINT:LONG_FRAMES", []), *parameters.get("POINT:FRAMES", [])]
-        if all(len(end) == 2 for end in ends):
-            counts.append(ends[1][0] - ends[0][0] + 65536 * (ends[1][1] - ends[0][1]) + 1)
-        frames = max(frames, *map(int, counts), 0)
-    return Header(processor, points, analogs, frames, scale, rate, (start - 1) * BLOCK, parameters)
+    return Header(processor, points, analogs, first, last, scale, rate, (start - 1) * BLOCK, parameters)
 
 
 def _parameters(section: bytes, processor: Processor) -> dict[str, Any]:

@@ -1,66 +1,68 @@
 """DeepLabCut's CSV of tracked body parts, for one animal or several."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from varifill._util.types import Floats
+from varifill._util.types import Floats, Progress
 from varifill.formats.blocks import LazyBlocks
 from varifill.formats.errors import FormatError
 from varifill.formats.names import unique_names
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column, Source
-from varifill.formats.text.file import TextFile
-from varifill.formats.text.layout import Row
-from varifill.formats.text.numbers import detect_decimal
+from varifill.formats.text.head import padded, read_head
+
+_AXES = ("x", "y", "z")
 
 
-def from_header(rows: list[Row]) -> list[Row]:
-    """The rows from DeepLabCut's header on, past any title; none if there is no such header."""
-    levels = [cells[0].casefold() for _, cells in rows[:30]]
-    start = levels.index("scorer") if "scorer" in levels else len(levels)
-    return rows[start:] if {"bodyparts", "individuals"} & set(levels[start : start + 4]) else []
-
-
-def read_tracks(path: Path, encoding: str, separator: str, rows: list[Row], options: ReadOptions) -> Source:
-    """A point whose likelihood is below the threshold is a gap. Likelihoods are never rewritten."""
-    levels = [cells[0].casefold() for _, cells in rows[:4]]
-    if "coords" not in levels:
+def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> Source:
+    head = read_head(path, options, "scorer")
+    top, last = head.find("scorer"), head.find("coords")
+    if top is None or last is None or last < top:
         raise FormatError("the DeepLabCut header has no 'coords' line")
-    depth = levels.index("coords")
-    axes = [axis.casefold() for axis in rows[depth][1]]
-    parts = [(cells + [""] * len(axes))[: len(axes)] for _, cells in rows[1:depth]]
-    points = [":".join(names) for names in zip(*parts, strict=True)]
-    if not points or "x" not in axes:
-        raise FormatError("the DeepLabCut header names no body parts with x and y")
-    names = unique_names(
-        f"{point}.{axis}" if index and axis else "" if index else "frame"
-        for index, (point, axis) in enumerate(zip(points, axes, strict=True))
-    )
-    columns = [
-        Column(name, point=point) if axis in ("x", "y", "z") else Column(name, passed="frame or likelihood")
-        for name, point, axis in zip(names, points, axes, strict=True)
-    ]
-    cells = ((f"line {line}", cell) for line, row in rows[depth + 1 : 30] for cell in row)
-    mark = options.decimal or detect_decimal(cells, separator)
-    source = TextFile(path, encoding, separator, mark, rows[depth][0] + 1, columns).read(options)
+    width = len(head.rows[last][1])
+    levels = [padded(cells, width)[1:] for _, cells in head.rows[top + 1 : last + 1]]
+    columns = [Column("frame", passed="frame"), *track_columns(list(zip(*levels, strict=True)))]
+    source = head.table(head.rows[last][0] + 1, columns, options).read(options, progress)
+    return as_tracks(source, options)
 
-    scores = {points[index]: index for index, axis in enumerate(axes) if axis == "likelihood"}
-    for index in scores.values():
-        if columns[index].problem:
-            raise FormatError(columns[index].problem)
-    judged = [index for index, column in enumerate(columns) if column.point in scores]
-    judges = [scores[points[index]] for index in judged]
+
+def track_columns(keys: Sequence[Sequence[str]]) -> list[Column]:
+    """Each key holds the individual if there are several, the body part, and the coordinate."""
+    parts = [(":".join(key[:-1]), key[-1].casefold()) for key in keys]
+    if not any(point and axis == "x" for point, axis in parts):
+        raise FormatError("the DeepLabCut header names no body parts with x and y")
+    names = unique_names(f"{point}.{axis}" if axis else "" for point, axis in parts)
+    return [
+        Column(name, point=point) if axis in _AXES else Column(name, passed="frame or likelihood")
+        for name, (point, axis) in zip(names, parts, strict=True)
+    ]
+
+
+def as_tracks(source: Source, options: ReadOptions) -> Source:
+    """A point whose likelihood is below the threshold is a gap. Likelihoods are never rewritten."""
+    columns = source.columns
+    positions = {column.name: position for position, column in enumerate(columns)}
+    likelihoods = [
+        positions.get(f"{column.name.rpartition('.')[0]}.likelihood") if column.point else None
+        for column in columns
+    ]
+    judged = [position for position, likelihood in enumerate(likelihoods) if likelihood is not None]
+    judges = [likelihood for likelihood in likelihoods if likelihood is not None]
+    for position in judges:
+        if columns[position].problem:
+            raise FormatError(columns[position].problem)
 
     def confident(index: int) -> Floats:
-        block = source.blocks[index]
+        block = source.blocks[index].copy()
         block[:, judged] = np.where(block[:, judges] < options.min_likelihood, np.nan, block[:, judged])
         return block
 
-    if scores:
+    if judges:
         source.notes.append(f"Likelihoods below {options.min_likelihood:g} mark the gaps (--min-likelihood).")
-    size = 3 if "z" in axes else 2
+    size = 3 if any(column.name.endswith(".z") for column in columns) else 2
     return replace(
         source,
         blocks=LazyBlocks(len(source.blocks), confident),

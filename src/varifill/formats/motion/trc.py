@@ -1,66 +1,63 @@
-"""TRC marker trajectories, as Motion Analysis and OpenSim write them."""
+"""TRC marker trajectories, as Motion Analysis and OpenSim write them, with tabs, commas or spaces."""
 
+import re
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
-from varifill._util.types import Floats, Progress
-from varifill.formats.blocks import LazyBlocks
+from varifill._util.types import Progress
 from varifill.formats.errors import MAX_COLUMNS, FormatError, check_limit
+from varifill.formats.motion.origin import without_unseen
 from varifill.formats.names import unique_names
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column, Source, point_columns
-from varifill.formats.text.delimited import decimal_mark
 from varifill.formats.text.encoding import detect_encoding
-from varifill.formats.text.file import TextFile
+from varifill.formats.text.head import read_head
 from varifill.formats.text.numbers import any_number
-from varifill.formats.text.records import WHITESPACE, read_lines, unquote
+from varifill.formats.text.records import read_lines, split_records, unquote
 
 
 def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> Source:
-    encoding = detect_encoding(path, options.encoding)
-    head = list(islice(((n, line) for n, line in read_lines(path, encoding) if line.strip()), 40))
-    at = next(
-        (i for i, (_, line) in enumerate(head) if line.lstrip(' \t"').casefold().startswith("frame")), 0
-    )
-    if at < 2 or len(head) < at + 3:
+    lines = read_lines(path, detect_encoding(path, options.encoding))
+    top = list(islice(((number, line) for number, line in lines if line.strip(" \t\r\n,;")), 40))
+    at = next((i for i, (_, line) in enumerate(top) if line.lstrip(' \t"').casefold().startswith("frame")), 0)
+    if at < 2 or len(top) < at + 3:
         raise FormatError("not a TRC file, or cut short: expected its header, a 'Frame#' line and data")
-    separator = "\t" if "\t" in head[-1][1].strip() else WHITESPACE
-    rows = [(number, [unquote(cell) for cell in line.split(separator or None)]) for number, line in head]
-    facts = dict(zip(head[at - 2][1].casefold().split(), head[at - 1][1].split(), strict=False))
-    labels = head[at][1].split("\t" if "\t" in head[at][1] else None)
-    markers = unique_names([name for name in map(unquote, labels) if name][2:])
-    axes = sum(map(bool, head[at + 1][1].split()))
-    if any_number(rows[at + 1][1][0]) is not None or not markers:
-        raise FormatError(f"expected marker names on line {rows[at][0]}, then a line of X1 Y1 Z1 ...")
-    check_limit(max(axes, 3 * len(markers)), MAX_COLUMNS, "columns")
-    markers += [f"marker {index + 1}" for index in range(len(markers), axes // 3)]
+    # Writers mix tabs and spaces in the header, so each line shows its own separator.
+    keys, values, labels, axes = (_words(line, _separator(line)) for _, line in top[at - 2 : at + 2])
+    facts = dict(zip(" ".join(keys).casefold().split(), " ".join(values).split(), strict=False))
+    markers, width = unique_names(labels[2:]), len(" ".join(axes).split())
+    if not markers or not axes or any_number(axes[0]) is not None:
+        raise FormatError(f"expected marker names on line {top[at][0]}, then a line of X1 Y1 Z1 ...")
+    check_limit(max(width, 3 * len(markers)), MAX_COLUMNS, "columns")
+    markers += [f"marker {index + 1}" for index in range(len(markers), width // 3)]
 
+    head = read_head(path, replace(options, separator=options.separator or _separator(top[-1][1]) or "space"))
     columns = [Column("Frame#", passed="frame"), Column("Time"), *point_columns(markers)]
-    first = rows[at + 1][0] + 1
-    mark = options.decimal or decimal_mark(rows, first, separator)
-    source = TextFile(path, encoding, separator, mark, first, columns, ragged=True).read(options, progress)
+    table = head.table(top[at + 1][0] + 1, columns, options)
+    table.ragged = True
+    source = table.read(options, progress)
     frames, promised = sum(map(len, source.blocks)), any_number(facts.get("numframes", ""))
     if promised and frames < promised - 1:  # Some writers are off by one.
         raise FormatError(
             f"the file is cut short: it holds {frames:,} frames, but NumFrames is {promised:.0f}"
         )
-
-    def without_origin(index: int) -> Floats:
-        """Some systems write an unseen marker as 0, 0, 0."""
-        block = source.blocks[index]
-        unseen = ~block[:, 2:].reshape(len(block), -1, 3).any(axis=2)
-        block[:, 2:][unseen.repeat(3, axis=1)] = np.nan
-        return block
-
     return replace(
-        source,
-        blocks=LazyBlocks(len(source.blocks), without_origin),
+        without_unseen(source, range(2, len(columns), 3)),
         time_series=True,
         time_column=1,
         point_size=3,
         rate=any_number(facts.get("datarate", "")),
         units=facts.get("units"),
     )
+
+
+def _separator(line: str) -> str:
+    """A comma separates only if it follows the first word, since it may also be the decimal mark."""
+    comma = re.match(r"\s*[^\s,]*\s*,", line)
+    return next((mark for mark in "\t;" if mark in line.strip()), "," if comma else "")
+
+
+def _words(line: str, separator: str) -> list[str]:
+    (record,) = split_records(iter([(0, line)]), separator)
+    return list(filter(None, map(unquote, record.cells)))

@@ -1,9 +1,13 @@
 """Opening text so that writing it again gives the same bytes."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from varifill.formats import packing
 from varifill.formats.errors import FormatError
 
 _MARKS = {
@@ -18,8 +22,7 @@ FALLBACK = "cp1252"
 
 def detect_encoding(path: Path, given: str | None) -> str:
     """A codec that reads a byte-order mark as a character, so that the mark is written back."""
-    with path.open("rb") as file:
-        head = file.read(1 << 20)
+    head = packing.read_start(path, 1 << 20)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     encoding = marked or (_named(given) if given else _guess(head))
     try:
@@ -27,12 +30,15 @@ def detect_encoding(path: Path, given: str | None) -> str:
     except UnicodeError:
         raise FormatError(f"not {encoding} text; name its encoding with --encoding") from None
     if "\0" in text:
-        raise FormatError("neither text nor a format that varifill reads (it holds zero bytes)")
+        raise FormatError("this is binary data in no format that varifill knows; export the table as CSV")
     return encoding
 
 
-def open_text(path: Path, encoding: str, mode: str = "r") -> TextIO:
-    return open(path, mode, encoding=encoding, errors="surrogateescape", newline="")  # type: ignore[return-value]
+@contextmanager
+def open_text(path: Path, encoding: str, mode: str = "r") -> Iterator[TextIO]:
+    opened = packing.reading(path) if mode == "r" else packing.writing(path)
+    with opened as file, io.TextIOWrapper(file, encoding, "surrogateescape", newline="") as text:
+        yield text
 
 
 def _named(given: str) -> str:

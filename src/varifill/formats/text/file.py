@@ -1,5 +1,6 @@
 """A file of delimited text: its samples, and a copy of it with some cells replaced."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
@@ -29,17 +30,22 @@ class TextFile:
     columns: list[Column]
     ragged: bool = False
     """The format leaves out empty cells at the end of a line, so that needs no note."""
+    last_line: float = math.inf
+    bare_numbers: bool = False
+    """The format quotes its word for a gap, but not the number that replaces it."""
     _total_line: int = 0
     _frames: range = range(0)
     """The lines on which a row of empty cells is a sample."""
     _notes: dict[str, str] = field(default_factory=dict)
 
     def read(self, options: ReadOptions, progress: Progress | None = None) -> Source:
-        if options.time_series and (
-            lines := [record.line for record in filter(self._is_sample, self._records())]
+        if (
+            options.time_series
+            and not options.time_column
+            and (lines := [record.line for record in filter(self._is_sample, self._records())])
         ):
             self._frames = range(lines[0], lines[-1])
-        grid = scan_grid(self._samples(progress), self.columns, self.mark, options, unquote, "line")
+        grid = scan_grid(self.samples(progress), self.columns, self.mark, options, unquote, "line")
         return Source(
             self.columns,
             grid.blocks,
@@ -53,7 +59,11 @@ class TextFile:
 
     def _is_sample(self, record: Record) -> bool:
         cells, width = record.cells, len(self.columns)
-        if record.line < self.first_line or record.line == self._total_line or not cells:
+        if (
+            not self.first_line <= record.line <= self.last_line
+            or record.line == self._total_line
+            or not cells
+        ):
             return False
         if len(cells) == width and cells[0][:1].isalnum():
             return True
@@ -67,7 +77,7 @@ class TextFile:
             return False
         return True
 
-    def _samples(self, progress: Progress | None) -> Iterator[tuple[int, list[str]]]:
+    def samples(self, progress: Progress | None = None) -> Iterator[tuple[int, list[str]]]:
         width, done = len(self.columns), 0
         characters = self.path.stat().st_size / len("0".encode(self.encoding))
         samples = filter(self._is_sample, self._records())
@@ -109,6 +119,8 @@ class TextFile:
                     for position, text in change:
                         if position >= len(cells):
                             cells += [""] * (position + 1 - len(cells))
+                        if self.bare_numbers and self.columns[position].labels is None:
+                            cells[position] = ""
                         cells[position] = _in_place_of(cells[position], text) if cells[position] else text
                 file.write(record.lead + self.separator.join(cells) + record.end)
 

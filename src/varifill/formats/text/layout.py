@@ -32,7 +32,7 @@ def find_layout(rows: Sequence[Row], gaps: frozenset[str], header: int | None) -
             raise FormatError(f"--header: line {header} is empty or not near the top")
         return _with_header(rows, at, at + 1)
 
-    kinds = [[_kind(cell, gaps) for cell in cells] for _, cells in rows]
+    kinds = [_kinds(cells, gaps) for _, cells in rows]
     width = _usual_width(rows)
     body = kinds[max(len(kinds) // 3, len(kinds) > 1) :]
     tallies = [Counter(row[j] for row in body if j < len(row)) for j in range(width)]
@@ -85,6 +85,13 @@ def is_total(cells: Sequence[str]) -> bool:
     """Whether a table's last row sums up the others."""
     first = next((text for cell in cells if (text := cell.strip(' \t":'))), "")
     return first.casefold() in ("total", "totals", "grand total", "sum")
+
+
+def _kinds(cells: Sequence[str], gaps: frozenset[str]) -> list[str]:
+    """(1), (2), (3) in a row number the columns; they are not negative values."""
+    bracketed = [cell for cell in cells if cell.startswith("(")]
+    numbering = len(bracketed) > 1 and bracketed == [f"({k + 1})" for k in range(len(bracketed))]
+    return ["word" if numbering and cell in bracketed else _kind(cell, gaps) for cell in cells]
 
 
 def _kind(text: str, gaps: frozenset[str]) -> str:

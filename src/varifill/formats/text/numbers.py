@@ -20,11 +20,17 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_SIZE = r"([$€£¥]?\s?[0-9.,][^()\-+]*)"
+_DEBIT = re.compile(rf"([$€£¥])?\s*\({_SIZE}\)(\s?[%$€£¥])?|{_SIZE}-(\s?[%$€£¥])?")
+"""A negative number as accountants write it: (1.5) or 1.5-."""
 _PLAIN = {mark: str.maketrans(mark, ".", other + _GROUPING) for mark, other in (".,", ",.")}
 
 
 def parse_number(text: str, mark: str) -> tuple[float, tuple[str, str]] | None:
     """The finite value of `text` and the currency or percent signs around it, if it is a number."""
+    if ("(" in text or "-" in text[1:]) and (debit := _DEBIT.fullmatch(text)):
+        parsed = parse_number("".join(filter(None, debit.groups())), mark)
+        return (-parsed[0], parsed[1]) if parsed else None
     match = _NUMBER[mark].fullmatch(text)
     if not match or (match["late_sign"] and (match["sign"] or not match["prefix"])):
         return None

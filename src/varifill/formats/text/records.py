@@ -49,7 +49,7 @@ def read_lines(path: Path, encoding: str) -> Iterator[tuple[int, str]]:
                         f"line {number} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
                     )
                 if "\0" in line:
-                    raise FormatError(f"line {number} holds zero bytes: the file is damaged")
+                    raise FormatError(f"line {number} holds NUL characters: the file is damaged")
                 yield number, line
         except UnicodeError:
             raise FormatError(f"the {encoding} text is damaged or cut short after line {number}") from None

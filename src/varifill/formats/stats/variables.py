@@ -1,0 +1,179 @@
+"""The variables of an SPSS or Stata file as a source.
+
+pyreadstat reads them. Its writers would change storage types and drop notes, weights and attributes, so fills
+are patched into the file's own records, and the result is read again to check them.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from varifill._util.types import Bools, Floats
+from varifill._util.wording import listed
+from varifill.formats.errors import (
+    MAX_LOADED_BYTES,
+    MAX_LOADED_CELLS,
+    FormatError,
+    check_limit,
+    damage_reported,
+    require,
+)
+from varifill.formats.names import unique_names
+from varifill.formats.options import ReadOptions
+from varifill.formats.source import Column, Source
+
+Changes = dict[int, dict[int, Any]]
+"""By variable and then by case, both from 0: a number, or text in the file's encoding."""
+
+_RANGES = {
+    "int8": (-127, 100),
+    "int16": (-32_767, 32_740),
+    "int32": (-2_147_483_647, 2_147_483_620),
+    "float": (-1.7e38, 1.7e38),
+}
+"""Stata keeps the values above these for its missing codes."""
+_DATE_FORMAT = re.compile(r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR|%-?[td]")
+_LONGEST_LABEL = 255
+"""Bytes. Longer text is stored in pieces, or apart from the records."""
+
+
+@dataclass
+class _Variable:
+    column: Column
+    values: Floats
+    """Numbers, or codes for the column's labels. Declared missing values are NaN."""
+    declared: Bools
+    kept: Bools
+    """The declared missing values that are to stay."""
+    stored: list[Any]
+    """What the file holds for each label."""
+    missing_ranges: list[dict[str, Any]]
+    storage: str
+
+    def as_stored(self, fill: float) -> Any:
+        if self.column.labels is not None:
+            if fill >= len(self.stored):
+                raise FormatError(f"column {self.column.name!r} cannot hold the model's categories")
+            return self.stored[int(fill)]
+        low, high = _RANGES.get(self.storage, (-math.inf, math.inf))
+        fill = min(max(fill, low), high)
+        return (
+            round(fill)
+            if self.column.integer
+            else float(np.float32(fill))
+            if self.storage == "float"
+            else fill
+        )
+
+    def refuses(self, fills: Floats) -> Bools:
+        """A fill that is itself a missing code would leave the gap a gap."""
+        refused = self.kept.copy()
+        for span in self.missing_ranges if self.column.labels is None else ():
+            refused |= (span["lo"] <= fills) & (fills <= span["hi"])
+        return refused
+
+
+def variables_source(
+    path: Path, options: ReadOptions, reader: str, kind: str, patched: Callable[[bytes, Changes], bytes]
+) -> Source:
+    """`reader` is pyreadstat's function, and `kind` what messages call the file."""
+    check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
+    data, facts = _load(path, options, reader, kind)
+    if not data or not facts.number_rows:
+        raise FormatError("there is no data in it")
+    kept = {word.strip().casefold() for word in options.not_missing}
+    variables = [
+        _variable(Column(unique), name, data[name], facts, kept)
+        for unique, name in zip(unique_names(data), data, strict=True)
+    ]
+
+    def storable(fills: Floats) -> Floats:
+        refused = [variable.refuses(column) for variable, column in zip(variables, fills.T, strict=True)]
+        return np.where(np.transpose(refused), np.nan, fills)
+
+    def write(target: Path, fills: Iterable[Floats]) -> None:
+        (block,) = fills
+        encoding = options.encoding or facts.file_encoding or "latin-1"
+        expected, changes = {name: list(values) for name, values in data.items()}, Changes()
+        for (index, name), variable, column in zip(
+            enumerate(data), variables, storable(block).T, strict=True
+        ):
+            for case in np.flatnonzero(~np.isnan(column)).tolist():
+                value = expected[name][case] = variable.as_stored(float(column[case]))
+                changes.setdefault(index, {})[case] = (
+                    value.encode(encoding) if isinstance(value, str) else value
+                )
+        with damage_reported(kind):
+            target.write_bytes(patched(path.read_bytes(), changes) if changes else path.read_bytes())
+        written = _load(target, options, reader, kind)[0]
+        for name in (name for name in expected if written.get(name) != expected[name]):
+            raise FormatError(
+                f"{name!r} would not read back as written; export the file as CSV and fill that"
+            )
+
+    coded = [variable.column.name for variable in variables if (variable.declared & ~variable.kept).any()]
+    note = f"Declared missing codes are gaps in {listed(coded)}; --not-missing CODE leaves one as it is."
+    return Source(
+        [variable.column for variable in variables],
+        [np.column_stack([variable.values for variable in variables])],
+        write,
+        storable,
+        "missing codes that were to stay, or that the fill would equal",
+        decimal_digits=True,
+        notes=[note] if coded else [],
+    )
+
+
+def _load(path: Path, options: ReadOptions, reader: str, kind: str) -> tuple[dict[str, list[Any]], Any]:
+    """Each variable's values, with None for a plain gap and a letter for Stata's .a to .z."""
+    read = getattr(require("pyreadstat", "stats"), reader)
+    settings = {"output_format": "dict", "encoding": options.encoding, "user_missing": True}
+    with damage_reported(kind):
+        facts = read(str(path), metadataonly=True, **settings)[1]
+        check_limit((facts.number_rows or 0) * facts.number_columns, MAX_LOADED_CELLS, "cells")
+        data, facts = read(str(path), disable_datetime_conversion=True, **settings)
+    return {name: [x if x == x else None for x in values] for name, values in data.items()}, facts
+
+
+def _variable(column: Column, name: str, cells: list[Any], facts: Any, kept: set[str]) -> _Variable:
+    storage, ranges = facts.readstat_variable_types[name], facts.missing_ranges.get(name, [])
+    text, distinct = storage == "string", set(cells) - {None, ""}
+    declared = {
+        value
+        for value in distinct
+        if (isinstance(value, str) and not text) or any(span["lo"] <= value <= span["hi"] for span in ranges)
+    }
+    staying = {value for value in declared if _spellings(value) & kept}
+    observed = sorted(distinct - declared)
+    names = facts.variable_value_labels.get(name, {})
+
+    if text or (observed and all(value in names for value in observed)):
+        labels = observed if text else [names[value] for value in observed]
+        column.labels = list(labels if len(set(labels)) == len(labels) else observed)
+        column.ordered = not text and facts.variable_measure.get(name) == "ordinal"
+        if text and not 0 < facts.variable_storage_width[name] <= _LONGEST_LABEL + 1:
+            column.passed, column.problem = (
+                "text",
+                f"column {column.name!r} holds long text, which is not filled",
+            )
+        numbers = {value: code for code, value in enumerate(observed)}
+    else:
+        column.integer = storage.startswith("int")
+        column.passed = (
+            "date or time" if _DATE_FORMAT.match(facts.original_variable_types[name] or "") else ""
+        )
+        numbers = {value: value for value in observed}
+    values = np.array([numbers.get(cell, np.nan) for cell in cells], dtype=float)
+    is_declared, is_kept = (
+        np.array([cell in some for cell in cells], dtype=bool) for some in (declared, staying)
+    )
+    return _Variable(column, values, is_declared, is_kept, observed, ranges, storage)
+
+
+def _spellings(code: str | float) -> set[str]:
+    return {code.casefold(), f".{code}"} if isinstance(code, str) else {f"{code:.15g}"}
