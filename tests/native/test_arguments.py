@@ -16,7 +16,7 @@ def mode(request, monkeypatch):
 
 @pytest.mark.parametrize(
     "value",
-    [np.float32(0.1), np.int32(-(2**31)), np.uint8(200), np.True_],
+    [np.float32(0.1), np.int32(-(2**31)), np.uint32(2**32 - 1), np.uint8(200), np.True_],
     ids=lambda value: value.dtype.name,
 )
 def test_a_load_widens_to_64_bits(mode, value):
@@ -32,7 +32,7 @@ def test_a_store_to_float32_rounds_once(mode):
     assert narrow.tolist() == [1 + 2.0**-23, np.inf]
 
 
-@pytest.mark.parametrize("dtype", [np.int32, np.uint8])
+@pytest.mark.parametrize("dtype", [np.int32, np.uint32, np.uint8])
 def test_an_integer_must_fit_its_element(mode, dtype):
     limits, run = np.iinfo(dtype), loop("a, step", "a[0] += step")
     for end, step in (limits.max, 1), (limits.min, -1):
@@ -41,6 +41,14 @@ def test_an_integer_must_fit_its_element(mode, dtype):
         with pytest.raises(OverflowError):
             run(narrow, step)
         assert narrow[0] == end
+
+
+def test_an_index_from_an_array_counts_from_the_end_only_if_it_is_negative(mode):
+    run = loop("a, places", "row = places[0]\na[row[0]] += 1\na[row[0] - 2] += 10")
+    for place, expected in (np.uint32(1), [0, 1, 10]), (np.int32(-1), [10, 0, 1]):
+        values = np.zeros(3)
+        run(values, np.full((1, 1), place))
+        assert values.tolist() == expected
 
 
 def test_bools_are_stored(mode):

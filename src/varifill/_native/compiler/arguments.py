@@ -9,7 +9,9 @@ import numpy as np
 
 from varifill._native.compiler.vocabulary import LANES, Lanes, address
 
-_DTYPES = {np.dtype(name): name for name in ("float64", "float32", "int64", "int32", "uint8", "bool")}
+_DTYPES = {
+    np.dtype(name): name for name in ("float64", "float32", "int64", "int32", "uint32", "uint8", "bool")
+}
 INT64 = range(-(2**63), 2**63)
 
 # What machine code is specialised on: the dtype, the axes (a number has none), and whether the last is lanes.

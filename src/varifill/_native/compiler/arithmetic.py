@@ -145,8 +145,8 @@ def _integer(code: Emitter, number: Number) -> Number:
     value = _scalar(number)
     if value.type != FLOAT:
         return Number(code.widen(value, INT))
-    too_large = code.fcmp_unordered(">=", code.intrinsic("fabs", value), FLOAT(float(INT64.stop)))
-    with code.if_then(too_large, likely=False):
+    fits = code.fcmp_ordered("<", code.intrinsic("fabs", value), FLOAT(float(INT64.stop)))
+    with code.unless(fits):
         code.require(code.fcmp_ordered("==", value, value), ValueError, "NaN has no integer value")
         code.fail(OverflowError, "An integer outgrows 64 bits")
     return Number(code.fptosi(value, INT))

@@ -8,7 +8,7 @@ from llvmlite import binding, ir
 
 from varifill._native.compiler.arguments import ArgumentType
 from varifill._native.compiler.statements import Statements
-from varifill._native.compiler.values import BOOL, INT, NUMBER_TYPES, Array, Emitter, Number
+from varifill._native.compiler.values import BOOL, INT, NUMBER_TYPES, Array, Emitter, Number, quote
 from varifill._native.compiler.vocabulary import LANES
 
 _C_TYPES = {"float64": ctypes.c_double, "int64": ctypes.c_int64, "bool": ctypes.c_bool}
@@ -34,8 +34,8 @@ class MachineCode:
 
     def run(self, flat: list[Any]) -> None:
         if status := self._entry(*flat):
-            kind, message = self._faults[status - 1]
-            raise kind(message)
+            kind, reason, (file, statement) = self._faults[status - 1]
+            raise kind(f"{reason} in `{quote(statement)}` ({file}, line {statement.lineno})")
 
 
 def _flat_types(dtype: str, axes: int) -> list[tuple[Any, Any]]:

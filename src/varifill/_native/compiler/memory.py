@@ -24,6 +24,7 @@ _ELEMENTS = {
     "float32": ir.FloatType(),
     "int64": INT,
     "int32": ir.IntType(32),
+    "uint32": ir.IntType(32),
     "uint8": _BYTE,
     "bool": _BYTE,
 }
@@ -51,7 +52,7 @@ def _position(code: Emitter, index: Number, signed: bool, length: Any, axis: int
     position = index.value
     if signed:  # A branch that is never taken is free; a select would delay every load.
         before = code.block
-        with code.if_then(code.icmp_signed("<", position, INT(0)), likely=False):
+        with code.unless(code.icmp_signed(">=", position, INT(0))):
             from_end, within = code.add(position, length), code.block
         position = code.phi(INT)
         position.add_incoming(index.value, before)
@@ -102,4 +103,4 @@ def _type(place: Array) -> Any:
 
 
 def _extend(code: Emitter, value: Any, dtype: str) -> Any:
-    return code.zext(value, INT) if dtype == "uint8" else code.sext(value, INT)
+    return code.zext(value, INT) if dtype.startswith("uint") else code.sext(value, INT)

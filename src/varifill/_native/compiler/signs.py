@@ -23,7 +23,7 @@ class Signs:
             self._signed |= found
 
     def nonnegative(self, node: ast.expr) -> bool:
-        """True only if it is certain. Of a `range`, it speaks for every item."""
+        """True only if it is certain. Of a `range` or an array, it speaks for every item."""
         if (meaning := self._outer(node)) is not None:
             return type(meaning) is int and meaning >= 0
         match node:
@@ -33,6 +33,8 @@ class Signs:
                 return name not in self._signed
             case ast.BinOp(left, ast.Add() | ast.Mult() | ast.FloorDiv() | ast.BitXor(), right):
                 return self.nonnegative(left) and self.nonnegative(right)
+            case ast.Subscript(array):
+                return self.nonnegative(array)
             case ast.BinOp(_, ast.Mod(), right):
                 return self.nonnegative(right)
             case ast.Call(callee, arguments):

@@ -77,7 +77,7 @@ def _definitions(text: str) -> dict[tuple[Any, ...], ast.FunctionDef]:
     """A file's functions by the fingerprint of what each compiles to."""
     try:
         tree = ast.parse(text)
-        codes = _nested(compile(text, "<loops>", "exec", dont_inherit=True))
+        codes = _nested(compile(tree, "<loops>", "exec", dont_inherit=True))
     except (SyntaxError, ValueError):
         return {}
     starts = {

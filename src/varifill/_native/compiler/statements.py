@@ -9,7 +9,7 @@ from typing import Any
 from varifill._native.compiler import arithmetic, memory, source
 from varifill._native.compiler.expressions import Expressions
 from varifill._native.compiler.signs import Signs
-from varifill._native.compiler.values import INT, VECTOR, Array, Emitter, Number, RefusalError
+from varifill._native.compiler.values import INT, VECTOR, Array, Emitter, Number, RefusalError, quote
 from varifill._native.compiler.variables import Merge, Path, StaleView, borrowed, meet
 
 
@@ -27,7 +27,12 @@ class Statements(Expressions):
         super().__init__(code, function, dict(arguments))
         self._definition, self._callers = source.definition(function), (*callers, function)
         assignments = [(name, value) for name, value, _ in _assignments(self._definition.body)]
-        self.signs = Signs(assignments, arguments.keys() - nonnegative, self.outer)
+        unsigned = {
+            name
+            for name, held in arguments.items()
+            if isinstance(held, Array) and held.dtype.startswith("uint")
+        }
+        self.signs = Signs(assignments, arguments.keys() - nonnegative - unsigned, self.outer)
         pairs = [(name, value.id) for name, value in assignments if isinstance(value, ast.Name)]
         self._shared = set(arguments).union(*pairs)  # In Python, these may hold a vector that has two names.
         self._jumps: list[tuple[list[Path], list[Path]]] = []  # Each open loop's continues and breaks.
@@ -41,14 +46,14 @@ class Statements(Expressions):
     def _block(self, statements: list[ast.stmt]) -> list[Path]:
         """The path that leaves the last statement, if any does."""
         for node in statements:
-            text, file = ast.unparse(_heading(node)), self.function.__code__.co_filename
-            self.code.where = f"`{text}` ({file}, line {node.lineno})"
+            file = self.function.__code__.co_filename
+            self.code.where = file, node
             try:
                 if not self._statement(node):
                     return []
             except RefusalError as refusal:
                 message = f"Cannot compile {self.function.__name__}: {refusal}"
-                raise SyntaxError(message, (file, node.lineno, None, text)) from None
+                raise SyntaxError(message, (file, node.lineno, None, quote(node))) from None
         return [self._here()]
 
     def _here(self) -> Path:
@@ -220,14 +225,3 @@ def _assignments(statements: list[ast.stmt]) -> Iterator[tuple[str, ast.expr, bo
                 yield name, ast.BinOp(target, operator, value), True
         if isinstance(node, ast.For | ast.While | ast.If):
             yield from _assignments(node.body + node.orelse)
-
-
-def _heading(node: ast.stmt) -> ast.AST:
-    """The part of a statement that a message quotes."""
-    return (
-        node.iter
-        if isinstance(node, ast.For)
-        else node.test
-        if isinstance(node, ast.If | ast.While)
-        else node
-    )

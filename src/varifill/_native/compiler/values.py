@@ -1,7 +1,10 @@
 """What an expression stands for while it is translated, and the builder that emits its instructions."""
 
+import ast
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 
@@ -14,6 +17,15 @@ NUMBER_TYPES = {"bool": BOOL, "int64": INT, "float64": FLOAT}
 TYPE_NAMES = {BOOL: "a bool", INT: "an integer", FLOAT: "a float", VECTOR: "a vector"}
 NUMPY = frozenset([True])
 _NEARLY_ALWAYS = [2000, 1]  # LLVM's own weights for a branch that is marked as likely.
+Place: TypeAlias = tuple[str, ast.stmt]  # A file's name, and a statement in it.
+
+
+def quote(statement: ast.stmt) -> str:
+    """The part of a statement that a message shows."""
+    match statement:
+        case ast.For(iter=heading) | ast.If(test=heading) | ast.While(test=heading):
+            return ast.unparse(heading)
+    return ast.unparse(statement)
 
 
 class RefusalError(Exception):
@@ -59,20 +71,28 @@ class Emitter(ir.IRBuilder):
     def __init__(self, function: Any, checked: bool) -> None:
         super().__init__(function.append_basic_block())
         self.checked = checked
-        self.where = ""  # The statement being translated.
-        self.faults: list[tuple[type[Exception], str]] = []
+        self.where: Place = ("", ast.Pass())  # The statement being translated.
+        self.faults: list[tuple[type[Exception], str, Place]] = []
         self.outer_names = OuterNames()
 
     def fail(self, kind: type[Exception], reason: str) -> None:
-        self.faults.append((kind, f"{reason} in {self.where}"))
+        self.faults.append((kind, reason, self.where))
         self.ret(INT(len(self.faults)))
 
     def require(self, condition: Any, kind: type[Exception], reason: str) -> None:
-        fails, holds = self.append_basic_block(), self.append_basic_block()
-        self.cbranch(condition, holds, fails).set_weights(_NEARLY_ALWAYS)
-        self.position_at_end(fails)
-        self.fail(kind, reason)
-        self.position_at_end(holds)
+        with self.unless(condition):
+            self.fail(kind, reason)
+
+    @contextmanager
+    def unless(self, usual: Any) -> Iterator[None]:
+        """Emit what happens in the rare case that `usual` does not hold."""
+        rare, after = self.append_basic_block(), self.append_basic_block()
+        self.cbranch(usual, after, rare).set_weights(_NEARLY_ALWAYS)
+        self.position_at_end(rare)
+        yield
+        if not self.block.is_terminated:
+            self.branch(after)
+        self.position_at_end(after)
 
     def intrinsic(self, name: str, value: Any) -> Any:
         """One of LLVM's functions of a float or vector."""

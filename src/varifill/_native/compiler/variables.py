@@ -137,7 +137,10 @@ def stale_view(name: str) -> RefusalError:
 
 
 def meet(code: Emitter, paths: list[Path]) -> Names:
-    """Continue in a new block where `paths` meet, with these names."""
+    """Continue where `paths` meet, with these names."""
+    if len(paths) == 1:
+        code.position_at_end(paths[0].block)
+        return paths[0].names
     block, names = code.append_basic_block(), {}
     for path in paths:
         code.position_at_end(path.block)
