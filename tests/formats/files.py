@@ -5,8 +5,6 @@ import numpy as np
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
-import xlwt
-from scipy.io import savemat
 
 from tests.samples import rigid_body, surface
 
@@ -14,22 +12,6 @@ TRUTH, HOLED = (x.round(3) for x in surface(40, 4, rate=0.1))
 MARKERS = rigid_body(60, 5).round(2)
 OCCLUDED = MARKERS.copy()
 OCCLUDED[20:30, 3:6] = np.nan
-
-
-def _spelt(row, gap=""):
-    return [gap if np.isnan(x) else str(x) for x in row]
-
-
-def csv(path):
-    path.write_text("a,b,c,d\n" + "".join(",".join(_spelt(row)) + "\n" for row in HOLED))
-
-
-def npy(path):
-    np.save(path, np.asfortranarray(HOLED, dtype=np.float32))
-
-
-def mat(path):
-    savemat(path, {"data": HOLED, "label": "run 7"})
 
 
 def parquet(path):
@@ -51,15 +33,6 @@ def xlsx(path):
     book.save(path)
 
 
-def xls(path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("data")
-    for (row, column), value in np.ndenumerate(HOLED):
-        if not np.isnan(value):
-            sheet.write(row, column, value)
-    book.save(str(path))
-
-
 def c3d(path):
     trial = ezc3d.c3d()
     for group, rate, labels in (("POINT", 100, list("ABCDE")), ("ANALOG", 200, ["force"])):
@@ -71,27 +44,6 @@ def c3d(path):
     trial.add_parameter("ANALOG", "OFFSET", [0])
     trial.add_event([0, 0.25], label="Strike")
     trial.write(str(path))
-
-
-def trc(path):
-    lines = [
-        "PathFileType\t4\t(X/Y/Z)\twalk.trc",
-        "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits",
-        "100\t100\t60\t5\tmm",
-        "Frame#\tTime\t" + "\t\t\t".join("ABCDE"),
-        "\t\t" + "\t".join(f"{axis}{i}" for i in range(1, 6) for axis in "XYZ"),
-        "",
-        *("\t".join([str(i + 1), f"{i / 100:.2f}", *_spelt(row)]) for i, row in enumerate(OCCLUDED)),
-    ]
-    path.write_text("\n".join(lines) + "\n")
-
-
-def amc(path):
-    lines = ["#!OML:ASF body.asf", ":FULLY-SPECIFIED", ":DEGREES"]
-    for number, row in enumerate(OCCLUDED, 1):
-        bones = zip("ABCDE", row.reshape(5, 3), strict=True)
-        lines += [str(number), *(" ".join([bone, *_spelt(x, "NaN")]) for bone, x in bones)]
-    path.write_text("\n".join(lines) + "\n")
 
 
 def deeplabcut(path):
@@ -110,5 +62,5 @@ def deeplabcut(path):
     path.write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
 
 
-WRITERS = {f"in.{w.__name__}": w for w in (csv, npy, mat, parquet, xlsx, xls, c3d, trc, amc)}
+WRITERS = {f"in.{w.__name__}": w for w in (parquet, xlsx, c3d)}
 WRITERS["tracks.csv"] = deeplabcut

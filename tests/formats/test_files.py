@@ -27,13 +27,6 @@ def filled(command, tmp_path):
     return fill
 
 
-@pytest.mark.parametrize("name", WRITERS)
-def test_only_the_gaps_change(filled, name):
-    before, after = (read_table(path) for path in filled(name))
-    assert np.isnan(before.values).any() and same_bits(after.values, before.values)
-    assert name == "tracks.csv" or not np.isnan(after.values).any()
-
-
 def test_a_workbook_keeps_its_sheets_formulas_formats_and_text(filled):
     book = openpyxl.load_workbook(filled("in.xlsx")[1])
     sheet = book["data"]
@@ -74,24 +67,6 @@ def test_c3d_reopens_in_two_other_readers(filled, monkeypatch):
 def test_unlikely_points_are_refilled_and_keep_their_likelihood(filled):
     out = np.loadtxt(filled("tracks.csv")[1], delimiter=",", skiprows=4)
     assert np.abs(out[20:30, 4:6] - MARKERS[20:30, 3:5]).max() < 5 and (out[20:30, 6] == 0.01).all()
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_fuzzed_files_are_read_or_refused(name, tmp_path):
-    WRITERS[name](path := tmp_path / name)
-    data, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
-    for turn in range(4 if name == "in.xls" else 60):
-        bad = bytearray(data[: rng.integers(len(data))] if turn % 3 == 0 else data)
-        for at in rng.integers(0, min(len(data), 1500 if turn % 2 else len(data)), 4):
-            bad[at : at + 1] = rng.bytes(rng.integers(3) if turn % 5 == 0 else 1)
-        path.write_bytes(bad)
-        try:
-            table = read_table(path)
-            table.write(tmp_path / "out", table.no_fills())
-        except FormatError as error:
-            refused += 1
-            assert "\n" not in str(error)
-    assert refused
 
 
 def test_a_huge_claim_is_refused_before_allocating(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
 from varifill.formats.registry import read_table
+from varifill.formats.text.numbers import parse_number
 
 CLEAN = "größe,b,c\n1.5,1200,3\n2.25,,4\n,3400,5\n4.5,4100,6\n"
 VALUES = [[1.5, 1200, 3], [2.25, np.nan, 4], [np.nan, 3400, 5], [4.5, 4100, 6]]
@@ -74,7 +75,7 @@ def test_fills_are_spelt_like_their_neighbours(tmp_path):
         ("", "empty"),
         ("a,b\n", "no data"),
         ("<html><body>", "HTML"),
-        (b"\x1f\x8b\x08\x00", "compressed"),
+        (b"\x1f\x8b\x08\x00", "gzip file is damaged"),
         ("1," * 100_001 + "1\n", "limit of 100,000"),
     ],
     ids=lambda value: repr(value)[-20:],
@@ -117,3 +118,25 @@ def test_a_gap_word_can_be_a_category(tmp_path, gap, options, labels, note):
 def test_a_first_row_of_dashes_is_a_sample_where_dashes_mark_gaps(tmp_path):
     table = read(tmp_path, CLEAN.replace("c\n", "c\n-,-,-\n").replace(",,", ",-,"))
     np.testing.assert_array_equal(table.values, [[np.nan] * 3, *VALUES])
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("(1.5)", -1.5),
+        ("1.5-", -1.5),
+        ("($1,200.50)", -1200.5),
+        ("$ (3)", -3),
+        ("(2)%", -2),
+        ("4.5-€", -4.5),
+        ("1e-3", 0.001),
+    ]
+    + [(text, None) for text in ("(-1)", "-1-", "(1)-", "1-2", "()", "(1", "(a)", "$($1)", "2024-01-")],
+)
+def test_negatives_as_accountants_write_them(text, value):
+    assert (parse_number(text, ".") or [None])[0] == value
+
+
+def test_bracketed_column_numbers_are_part_of_the_header(tmp_path):
+    table = read(tmp_path, CLEAN.replace("c\n", "c\n(1),(2),(3)\n").replace("4.5", "(4.5)"))
+    np.testing.assert_array_equal(table.values, [*VALUES[:3], [-4.5, 4100, 6]])

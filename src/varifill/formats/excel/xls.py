@@ -1,17 +1,12 @@
-"""Excel 97-2003 workbooks, which are read by calamine and written as .xlsx.
+"""Excel 97-2003 workbooks, which are read by calamine and written as .xlsx."""
 
-Calamine can abort on a damaged file, so it runs in a process of its own: this module, as a script.
-"""
-
-import pickle
-import subprocess
-import sys
+from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 from varifill._util.types import Progress
-from varifill.formats.errors import MAX_LOADED_BYTES, MAX_SHEET_CELLS, FormatError, check_limit, require
+from varifill.formats.errors import MAX_LOADED_BYTES, MAX_SHEET_CELLS, check_limit, require
 from varifill.formats.excel.sheet import Changes, Sheet, choose_sheet, sheet_source, storable_text, trimmed
+from varifill.formats.isolation import isolated
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
 
@@ -19,11 +14,7 @@ from varifill.formats.source import Source
 def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> Source:
     require("python_calamine", "excel")
     check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
-    with path.open("rb") as file:
-        child = subprocess.run([sys.executable, "-P", "-m", __name__], stdin=file, capture_output=True)
-    if child.returncode:
-        raise FormatError("damaged, cut short, password-protected or not an Excel workbook")
-    sheets = {name: Sheet(name, rows, covered=covered) for name, rows, covered in pickle.loads(child.stdout)}
+    sheets = isolated("an Excel workbook without a password", _sheets, path)
     chosen = choose_sheet(list(sheets), options.sheet, sheets.__getitem__)
 
     def save(target: Path, changes: Changes) -> None:
@@ -53,17 +44,13 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
     return source
 
 
-def _sheets() -> list[Any]:
-    book = require("python_calamine", "excel").CalamineWorkbook.from_filelike(sys.stdin.buffer)
-    found = []
+def _sheets(path: Path) -> dict[str, Sheet]:
+    book = require("python_calamine", "excel").CalamineWorkbook.from_filelike(BytesIO(path.read_bytes()))
+    found = {}
     for tab in map(book.get_sheet_by_name, book.sheet_names):
         bottom, right = tab.end or (0, 0)
         check_limit(bottom * right, MAX_SHEET_CELLS, "cells in a sheet")
         rows = enumerate(map(trimmed, tab.to_python(skip_empty_area=False)), 1)
         merged = [((a + 1, b + 1), (c + 1, d + 1)) for (a, b), (c, d) in tab.merged_cell_ranges or []]
-        found.append((tab.name, {number: row for number, row in rows if row}, merged))
+        found[tab.name] = Sheet(tab.name, {number: row for number, row in rows if row}, covered=merged)
     return found
-
-
-if __name__ == "__main__":
-    pickle.dump(_sheets(), sys.stdout.buffer)

@@ -23,6 +23,7 @@ from varifill.formats.errors import (
     damage_reported,
     require,
 )
+from varifill.formats.isolation import isolated
 from varifill.formats.names import unique_names
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column, Source
@@ -83,7 +84,8 @@ def variables_source(
 ) -> Source:
     """`reader` is pyreadstat's function, and `kind` what messages call the file."""
     check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
-    data, facts = _load(path, options, reader, kind)
+    require("pyreadstat", "stats")
+    data, facts = isolated(kind, _load, path, reader, options.encoding)
     if not data or not facts.number_rows:
         raise FormatError("there is no data in it")
     kept = {word.strip().casefold() for word in options.not_missing}
@@ -110,7 +112,7 @@ def variables_source(
                 )
         with damage_reported(kind):
             target.write_bytes(patched(path.read_bytes(), changes) if changes else path.read_bytes())
-        written = _load(target, options, reader, kind)[0]
+            written = _load(target, reader, options.encoding)[0]
         for name in (name for name in expected if written.get(name) != expected[name]):
             raise FormatError(
                 f"{name!r} would not read back as written; export the file as CSV and fill that"
@@ -129,14 +131,13 @@ def variables_source(
     )
 
 
-def _load(path: Path, options: ReadOptions, reader: str, kind: str) -> tuple[dict[str, list[Any]], Any]:
+def _load(path: Path, reader: str, encoding: str | None) -> tuple[dict[str, list[Any]], Any]:
     """Each variable's values, with None for a plain gap and a letter for Stata's .a to .z."""
     read = getattr(require("pyreadstat", "stats"), reader)
-    settings = {"output_format": "dict", "encoding": options.encoding, "user_missing": True}
-    with damage_reported(kind):
-        facts = read(str(path), metadataonly=True, **settings)[1]
-        check_limit((facts.number_rows or 0) * facts.number_columns, MAX_LOADED_CELLS, "cells")
-        data, facts = read(str(path), disable_datetime_conversion=True, **settings)
+    settings = {"output_format": "dict", "encoding": encoding, "user_missing": True}
+    facts = read(str(path), metadataonly=True, **settings)[1]
+    check_limit((facts.number_rows or 0) * facts.number_columns, MAX_LOADED_CELLS, "cells")
+    data, facts = read(str(path), disable_datetime_conversion=True, **settings)
     return {name: [x if x == x else None for x in values] for name, values in data.items()}, facts
 
 

@@ -26,7 +26,7 @@ def detect_encoding(path: Path, given: str | None) -> str:
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     encoding = marked or (_named(given) if given else _guess(head))
     try:
-        text = codecs.getincrementaldecoder(encoding)("surrogateescape").decode(head)
+        text = codecs.getincrementaldecoder(encoding)(_errors(encoding)).decode(head)
     except UnicodeError:
         raise FormatError(f"not {encoding} text; name its encoding with --encoding") from None
     if "\0" in text:
@@ -37,8 +37,13 @@ def detect_encoding(path: Path, given: str | None) -> str:
 @contextmanager
 def open_text(path: Path, encoding: str, mode: str = "r") -> Iterator[TextIO]:
     opened = packing.reading(path) if mode == "r" else packing.writing(path)
-    with opened as file, io.TextIOWrapper(file, encoding, "surrogateescape", newline="") as text:
+    with opened as file, io.TextIOWrapper(file, encoding, _errors(encoding), newline="") as text:
         yield text
+
+
+def _errors(encoding: str) -> str:
+    """Stray bytes are carried through, except in UTF-16 and UTF-32, which could not write them back."""
+    return "strict" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
 
 
 def _named(given: str) -> str:
