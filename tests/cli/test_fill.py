@@ -11,10 +11,10 @@ from benchmarks.cases import rmse
 from tests.formats import files
 from tests.samples import same_bits, surface
 from varifill import VarietyImputer
-from varifill.cli import filling
 from varifill.formats import blocks
 from varifill.formats.text.file import TextFile
 from varifill.models import fitting
+from varifill.workflows import filling
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,7 @@
 """Checks on what callers pass, with errors that name the cause and the place."""
 
+import sys
+import warnings
 from numbers import Integral, Real
 
 import numpy as np
@@ -64,3 +66,11 @@ def require_number(
 def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def warn_user(message: str) -> None:
+    """Warn at the first caller outside this package and scikit-learn's wrappers."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("varifill", "sklearn"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

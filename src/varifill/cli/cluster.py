@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from varifill.cli.files import STREAM, check_outputs, open_table, output_path
+from varifill._util.terminal import say
 from varifill.cli.options import InputFile, grouped, reading
-from varifill.cli.terminal import say
 from varifill.formats.options import ReadOptions
+from varifill.workflows.files import STREAM, check_outputs, open_table, output_path
 
 
 @grouped(options=reading)
@@ -32,8 +32,8 @@ def cluster(
     import numpy as np
 
     from varifill._util.wording import counted, listed
-    from varifill.cli.summary import passed_lines
     from varifill.clustering import methods
+    from varifill.workflows.summary import passed_lines
 
     check_outputs([file], [output])
     with output_path(output) as draft, open_table(file, options) as table:
@@ -42,6 +42,6 @@ def cluster(
     sizes = [f"{size:,}" for size in np.bincount(labels)]
     for line in [
         f"Found {counted(len(sizes), 'cluster')}, of {listed(sizes, 10)} rows.",
-        *passed_lines(table),
+        *passed_lines(table.passed),
     ]:
         say(line)

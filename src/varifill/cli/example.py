@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from varifill.cli.files import STREAM, output_path
-from varifill.cli.terminal import say
+from varifill._util.terminal import say
+from varifill.workflows.files import STREAM, output_path
 
 _DECIMALS = {
     "speed_rpm": 0,

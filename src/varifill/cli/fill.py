@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from varifill.cli.files import STREAM, check_outputs
-from varifill.cli.modelling import ModelOptions, modelling
+from varifill.cli.modelling import modelling
 from varifill.cli.options import InputFile, flag, grouped, reading
-from varifill.cli.outputs import Extras, extra_outputs
+from varifill.cli.outputs import extra_outputs
 from varifill.formats.options import ReadOptions
+from varifill.workflows.extras import Extras
+from varifill.workflows.files import STREAM, check_outputs
+from varifill.workflows.steering import ModelOptions
 
 
 @grouped(options=reading, steering=modelling, extras=extra_outputs)
@@ -39,13 +41,11 @@ def fill(
     if output == STREAM and extras.imputations:
         raise ValueError("--imputations writes several files, so -o needs a file name")
     check_outputs([file, model], list(extras.paths(output).values()))
-    if scheduler:
-        from varifill.cli.fill_folder import fill_folder
+    if scheduler or file.is_dir():
+        from varifill.workflows.fill_folder import fill_folder
 
-        if model or extras != Extras():
-            raise ValueError("--scheduler takes no --model and writes only the filled folder")
-        fill_folder(file, output, scheduler, options, steering)
+        fill_folder(file, output, scheduler, model, options, steering, extras)
     else:
-        from varifill.cli.fill_file import fill_file
+        from varifill.workflows.fill_file import fill_file
 
         fill_file(file, output, model, options, steering, extras)

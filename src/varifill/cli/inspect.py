@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from varifill.cli.files import open_table
 from varifill.cli.options import InputFile, grouped, reading
 from varifill.formats.options import ReadOptions
+from varifill.workflows.files import open_table
 
 
 @grouped(options=reading)
@@ -16,11 +16,12 @@ def inspect(
     degree: Annotated[int, typer.Option(metavar="N", help="The highest degree to try.", min=1, max=6)] = 3,
     options: ReadOptions,
 ) -> None:
-    """Say whether FILE can be completed exactly: its gaps, its lifted ranks and its equations."""
-    from varifill.cli.summary import passed_lines
+    """Say what each column of FILE is, and whether it can be completed exactly."""
     from varifill.evaluation.structure import describe
+    from varifill.workflows.summary import kind_lines, passed_lines
 
     with open_table(file, options) as table:
+        print(*kind_lines(table.schema), sep="\n")
         values, names = table.numbers()
-        for line in [*describe(values, names, degree), *passed_lines(table)]:
+        for line in [*describe(values, names, degree), *passed_lines(table.passed)]:
             print(line)

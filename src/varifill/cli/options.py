@@ -52,6 +52,14 @@ def reading(
     columns: Annotated[list[str] | None, _columns("LIST", "Use only these columns.")] = None,
     exclude: Annotated[list[str] | None, _columns("LIST", "Leave these columns as they are.")] = None,
     categorical: Annotated[list[str] | None, _columns("LIST", "Treat these columns as categories.")] = None,
+    kinds: Annotated[
+        list[str] | None,
+        _columns("COLUMNS=KIND", "Say what columns are, as in zip=category or 'size=S<M<L'."),
+    ] = None,
+    keep_gaps: Annotated[
+        list[str] | None, _columns("LIST", "Use these columns, but leave their gaps.")
+    ] = None,
+    groups: Annotated[list[str] | None, _columns("LIST", "These say which subject a row is of.")] = None,
     missing: Annotated[
         list[str] | None, _file("TEXT", "Another word or number that marks a gap. Repeat for more.")
     ] = None,
@@ -77,6 +85,9 @@ def reading(
         columns=columns or (),
         exclude=exclude or (),
         categorical=categorical or (),
+        kinds=kinds or (),
+        keep_gaps=keep_gaps or (),
+        groups=groups or (),
         missing=missing or (),
         not_missing=not_missing or (),
         header=header,

@@ -1,36 +1,16 @@
 """The flags that ask `fill` for more than the filled file."""
 
 import functools
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from varifill.cli.options import flag
+from varifill.workflows.extras import Extras
 
 _also = functools.partial(flag, "Also write")
 _file = functools.partial(_also, "FILE", readable=False, dir_okay=False, allow_dash=True)
 ReportFile = Annotated[Path | None, _file("A page that shows how good the fills are.", "--report")]
 JsonFile = Annotated[Path | None, _file("The summary as JSON.", "--json")]
-
-
-@dataclass(frozen=True)
-class Extras:
-    mask: Path | None = None
-    intervals: Path | None = None
-    level: float = 0.9
-    imputations: int = 0
-    save_model: Path | None = None
-    json: Path | None = None
-    report: Path | None = None
-
-    def paths(self, output: Path) -> dict[str | int, Path]:
-        """Every file to write: by flag, and by number for the imputations."""
-        named = {name: path for name, path in vars(self).items() if isinstance(path, Path)}
-        paths: dict[str | int, Path] = {"output": output}
-        paths.update(named.items())
-        for draw in range(self.imputations):
-            paths[draw] = output.with_stem(f"{output.stem}-{draw + 1}")
-        return paths
 
 
 def extra_outputs(

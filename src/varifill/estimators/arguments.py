@@ -1,61 +1,131 @@
-"""Between the imputer's arguments, which name the input's columns, and the settings of a model."""
+"""Between a user's arguments, which name the input's columns, and the settings of a model."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import fields
-from numbers import Integral, Real
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from varifill._util.types import Floats
-from varifill.estimators.frames import Schema
-from varifill.estimators.inputs import seed_of
+from varifill.columns.inference import Overrides
+from varifill.columns.kind import Role
+from varifill.columns.kinds import kind_named
+from varifill.columns.kinds.ordered import OrderedCategory
+from varifill.columns.matching import positions
+from varifill.columns.schema import Schema
+from varifill.columns.timeline import Timeline, seconds_in
 from varifill.models.settings import Settings
 
-Column = int | str
+_PLAIN = (
+    "effort",
+    "kernel",
+    "degree",
+    "width",
+    "smoothing",
+    "components",
+    "time_series",
+    "point_size",
+    "fill_ends",
+)
+"""The arguments that are settings as they stand."""
 
 
-def positions(argument: str, columns: Iterable[Column] | None, names: list[Any]) -> list[int]:
-    found = []
-    for column in [columns] if isinstance(columns, Column) else [] if columns is None else columns:
-        if isinstance(column, Integral) and -len(names) <= int(column) < len(names):
-            found.append(int(column) % len(names))
-        elif column in names:
-            found.append(names.index(column))
-        else:
-            raise ValueError(f"{argument} names the column {column!r}, which X does not have.")
-    return found
+def overrides_of(arguments: Mapping[str, Any], names: Sequence[Any]) -> Overrides:
+    def at(argument: str) -> list[int]:
+        return positions(argument, arguments[argument], names)
+
+    kinds = dict.fromkeys(at("integer"), "whole number") | dict.fromkeys(at("categorical"), "category")
+    for position, kind in by_position(arguments, "kinds", names).items():
+        if not isinstance(kind, Iterable):
+            raise ValueError(f"kinds takes the name of a kind, or labels in their order; got {kind!r}.")
+        kinds[position] = kind_named(kind).name if isinstance(kind, str) else list(kind)  # type: ignore[assignment]
+    return Overrides(
+        kinds=kinds,
+        exclude=at("exclude"),
+        keep_gaps=at("keep_gaps"),
+        groups=at("groups"),
+        times=at("time_column"),
+        time_series=bool(arguments["time_series"]) or arguments["time_column"] is not None,
+    )
 
 
-def settings_of(arguments: dict[str, Any], schema: Schema, names: list[Any]) -> Settings:
-    def indices(argument: str) -> list[int]:
-        found = positions(argument, arguments[argument], names)
-        for position in set(found) - set(schema.used):
-            raise ValueError(
-                f"{argument} names the column {names[position]!r}, which is passed through unfilled."
-            )
-        return [schema.used.index(position) for position in found]
-
-    for argument in ("bounds", "periods"):
-        if not isinstance(arguments[argument], Mapping | None):
-            raise ValueError(f"{argument} must be a dict by column; got {arguments[argument]!r}.")
-    given = {field.name: arguments[field.name] for field in fields(Settings) if field.name in arguments}
-    given["categorical"] = tuple(sorted({*indices("categorical"), *schema.categories}))
-    given["integer"] = tuple(sorted({*indices("integer"), *schema.integer}))
-    given["bounds"] = dict(zip(indices("bounds"), map(_ends, (given["bounds"] or {}).values()), strict=True))
-    given["periods"] = dict(zip(indices("periods"), (given["periods"] or {}).values(), strict=True))
-    return Settings(seed=seed_of(arguments["random_state"]), **given)
+def by_position(arguments: Mapping[str, Any], argument: str, names: Sequence[Any]) -> dict[int, Any]:
+    given = {} if arguments[argument] is None else arguments[argument]
+    if not isinstance(given, Mapping):
+        raise ValueError(f"{argument} must be a dict by column; got {given!r}.")
+    return dict(zip(positions(argument, list(given), names), given.values(), strict=True))
 
 
-def arguments_of(settings: Settings, used: list[int]) -> dict[str, Any]:
-    given = {field.name: getattr(settings, field.name) for field in fields(settings)[:14]}
-    for name in ("categorical", "integer"):
-        given[name] = [used[index] for index in given[name]] or None
-    for name in ("bounds", "periods"):
-        given[name] = {used[index]: item for index, item in (given[name] or {}).items()} or None
-    given["random_state"] = given.pop("seed")
-    return given
+def settings_of(
+    schema: Schema,
+    timeline: Timeline | None,
+    *,
+    bounds: Mapping[int, Any],
+    periods: Mapping[int, float],
+    max_gap: Any = None,
+    seasons: Any = None,
+    rate: float | None = None,
+    **plain: Any,
+) -> Settings:
+    """`bounds` and `periods` go by the position of a field. `rate` is in rows a second, where it is known."""
+    timing = _timing(max_gap, seasons, timeline, rate) if plain.get("time_series") else {}
+    for name in (
+        name for name, x in (("max_gap", max_gap), ("seasons", seasons)) if x is not None and not timing
+    ):
+        raise ValueError(f"{name} needs time_series=True.")
+    return Settings(
+        bounds={index: _ends(ends) for index, ends in _by_index("bounds", bounds, schema).items()},
+        periods=_by_index("periods", periods, schema),
+        **schema.scales(),
+        **timing,
+        **plain,
+    )
+
+
+def plain_settings(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: arguments[name] for name in _PLAIN}
+
+
+def _by_index(argument: str, given: Mapping[int, Any], schema: Schema) -> dict[int, Any]:
+    indices = {schema.used[index]: index for index, _ in schema.model_fields()}
+    for position in given:
+        name = schema.fields[position].name
+        if position not in indices and schema.fields[position].role != Role.TIME:
+            raise ValueError(f"{argument} names the column {name!r}, which is passed through unfilled.")
+    numbers = (at for at in given if at in indices and not schema.fields[at].kind.levels)
+    return {indices[position]: given[position] for position in numbers}
+
+
+def _timing(max_gap: Any, seasons: Any, timeline: Timeline | None, rate: float | None) -> dict[str, Any]:
+    def split(argument: str, lengths: Iterable[Any]) -> tuple[list[Any], list[float]]:
+        """Into those in rows and those in seconds."""
+        rows, durations = [], []
+        for length in lengths:
+            if isinstance(length, Real) and not isinstance(length, np.timedelta64):
+                rows.append(length)
+            elif not (seconds := seconds_in(length)) or seconds < 0:
+                raise ValueError(
+                    f"{argument} takes rows, or a duration such as '5min' or '2h'; got {length!r}."
+                )
+            elif timeline is not None and not timeline.counts:
+                durations.append(seconds)
+            elif rate:
+                rows.append(max(int(seconds * rate + 1e-6), 1))
+            else:
+                raise ValueError(
+                    f"{argument} is a duration, but no column gives the time in seconds; give it in rows."
+                )
+        return rows, durations
+
+    gap_rows, gap_seconds = split("max_gap", [] if max_gap is None else [max_gap])
+    several = isinstance(seasons, Iterable) and not isinstance(seasons, str)
+    season_rows, season_seconds = split("seasons", seasons if several else [seasons] if seasons else [])
+    return {
+        "dated": bool(timeline and timeline.dated) or bool(gap_seconds or season_seconds),
+        "max_gap": next(iter(gap_rows), None),
+        "max_gap_seconds": next(iter(gap_seconds), None),
+        "seasons": None if seasons is None else tuple(map(float, season_rows)),
+        "season_seconds": tuple(season_seconds) or None,
+    }
 
 
 def _ends(bounds: Any) -> tuple[float, float]:
@@ -66,19 +136,38 @@ def _ends(bounds: Any) -> tuple[float, float]:
         raise ValueError(f"Each of the bounds must be (low, high); got {bounds!r}.") from None
 
 
-def stamps(times: ArrayLike | None, time_series: bool) -> Floats | None:
-    """Numbers as they are; dates and durations in seconds."""
-    if times is None:
-        return None
-    if not time_series:
-        raise ValueError("times needs time_series=True.")
-    given = np.asarray(times)
-    if given.dtype.kind in "US" or (given.size and isinstance(given.flat[0], str)):
-        raise ValueError(
-            f"times must hold a number or date for each row, not text like {str(given.flat[0])!r}."
-        )
-    if given.dtype.kind in "mM" or (
-        given.dtype.kind == "O" and given.size and not isinstance(given.flat[0], Real)
-    ):
-        return np.asarray((given - given.flat[0]).astype("m8[ns]") / np.timedelta64(1, "s"))
-    return given.astype(float)
+def arguments_of(settings: Settings, schema: Schema) -> dict[str, Any]:
+    """Arguments that lead to this schema and these settings, for an imputer that was loaded."""
+    textual = schema.named and not all(isinstance(name, str) for name in schema.names)
+    columns = [str(field.name) if textual else at for at, field in enumerate(schema.fields)]
+
+    def chosen(role: Role) -> list[Any] | None:
+        return [columns[at] for at in schema.having(role) if schema.fields[at].chosen] or None
+
+    def by_column(items: Mapping[int, Any] | None) -> dict[Any, Any] | None:
+        return {columns[schema.used[index]]: item for index, item in (items or {}).items()} or None
+
+    kinds = {
+        column: list(field.kind.labels) if isinstance(field.kind, OrderedCategory) else field.kind.name
+        for column, field in zip(columns, schema.fields, strict=True)
+        if field.declared
+    }
+    shorthands = {
+        argument: [column for column in list(kinds) if kinds[column] == kind and kinds.pop(column)] or None
+        for argument, kind in (("categorical", "category"), ("integer", "whole number"))
+    }
+    seasons = [*(settings.seasons or ()), *(f"{seconds:f}s" for seconds in settings.season_seconds or ())]
+    return {
+        **{name: getattr(settings, name) for name in _PLAIN},
+        **shorthands,
+        "kinds": kinds or None,
+        "exclude": chosen(Role.UNUSED),
+        "keep_gaps": chosen(Role.KEPT),
+        "groups": chosen(Role.GROUP),
+        "time_column": chosen(Role.TIME),
+        "bounds": by_column(settings.bounds),
+        "periods": by_column(settings.periods),
+        "max_gap": f"{settings.max_gap_seconds:f}s" if settings.max_gap_seconds else settings.max_gap,
+        "seasons": None if settings.seasons is None else seasons,
+        "random_state": settings.seed,
+    }

@@ -1,23 +1,29 @@
 """`VarietyImputer` and `fill`."""
 
 import os
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from varifill._util.types import Floats
-from varifill.estimators import model_file, on_dask
-from varifill.estimators.arguments import Column, arguments_of, positions, settings_of, stamps
-from varifill.estimators.frames import Frame, Schema, is_frame
-from varifill.estimators.inputs import checked_array, seed_of
-from varifill.models import fitting
-from varifill.models.model import Model
+from varifill._util.types import Floats, Progress
+from varifill._util.validation import warn_user
+from varifill.columns.advice import PYTHON, why_left
+from varifill.columns.kind import Role
+from varifill.estimators import learning, model_file, on_dask
+from varifill.estimators.arguments import arguments_of
+from varifill.estimators.batch import Batch, never_observed
+from varifill.estimators.inputs import checked_table, matched, seed_of
+from varifill.estimators.model_file import SavedModel
+from varifill.estimators.times import timeline_in
+
+Columns = Hashable | Iterable[Hashable]
+Duration = str | timedelta | np.timedelta64
 
 
 class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -39,26 +45,45 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Of the Gaussian kernel. The width is a multiple of the distance to a row's neighbours.
     components : int, optional
         The size of the largest mixture, rounded up to a power of four. 1 is a linear model.
+    kinds : dict of column to str or list, optional
+        Overrides what is inferred: "real", "whole number", "two-valued", "category", "ordered category",
+        "duration", "date", "identifier", "free text" or "tick". A list gives labels in their order.
     categorical, integer : list of columns, optional
-        Fill these with values that they already hold, or with whole numbers. A table's own types count too.
+        Short for the kinds "category" and "whole number".
+    exclude, keep_gaps : list of columns, optional
+        Neither used nor filled; used, but not filled.
+    groups : column or list of columns, optional
+        Rows with the same values here belong to one subject, site or track.
     bounds : dict of column to (low, high), optional
-        None leaves a side open. By default, a column that is never negative gets no negative fill.
+        None leaves a side open. By default, a fill that is not exact keeps the sign of a column that is
+        never negative, and does not pass an extreme at which its values pile up.
     time_series : bool
         Rows follow each other in time. The five settings from `kernel` to `components` are then unused.
-    max_gap : int, optional
-        In a time series, leave longer runs of gaps unfilled.
+    time_column : column or list of columns, optional
+        The time, or a date and a time of day; implies `time_series`. By default a pandas index, or a
+        column of dates or frame numbers, is used.
+    seasons : list of int or duration, optional
+        The lengths of a series' cycles, in rows or like "24h". Found by default; [] is none.
+    max_gap : int or duration, optional
+        In a time series, leave longer gaps unfilled.
+    fill_ends : bool
+        If False, leave a series' gaps before its first observation and after its last.
     point_size : {1, 2, 3}, optional
         In a time series, this many neighbouring columns are one point's coordinates. Detected by default.
     periods : dict of column to float, optional
         In a time series, angles that wrap at this period. Wrapping at 360 or 2 pi is detected.
     add_indicator : bool
         Append a column of 0 and 1 for each column that had gaps in `fit`.
+    progress : bool or callable
+        Show a bar during `fit`, or call this with the share that is done.
     random_state : int, RandomState or None
 
     Attributes
     ----------
+    kinds_ : dict of column to str
     choice_ : what the held-out cells led to: `kernel`, `degree`, `width`, `smoothing`, `components`,
-        `exact_share`, `power_law`, `near_degree` and `weights`; `describe()` says it in a line.
+        `exact_share`, `power_law`, `near_degree`, `pieces`, `equations`, `seasons`, `notes` and
+        `weights`; `describe()` says it in a line.
     expected_error_ : array of shape (columns,)
         The root mean square error to expect, in each column's units; for a category, the share wrong.
     n_features_in_, feature_names_in_
@@ -82,14 +107,22 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         width: float | None = None,
         smoothing: float | None = None,
         components: int | None = None,
-        categorical: Iterable[Column] | None = None,
-        integer: Iterable[Column] | None = None,
+        kinds: Mapping[Any, str | Sequence[Any]] | None = None,
+        exclude: Columns = None,
+        keep_gaps: Columns = None,
+        groups: Columns = None,
+        categorical: Columns = None,
+        integer: Columns = None,
         bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
         time_series: bool = False,
-        max_gap: int | None = None,
+        time_column: Columns = None,
+        seasons: Sequence[float | Duration] | None = None,
+        max_gap: int | Duration | None = None,
+        fill_ends: bool = True,
         point_size: int | None = None,
         periods: Mapping[Any, float] | None = None,
         add_indicator: bool = False,
+        progress: bool | Progress = False,
         random_state: Any = 0,
     ) -> None:
         self.effort = effort
@@ -98,14 +131,22 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.width = width
         self.smoothing = smoothing
         self.components = components
+        self.kinds = kinds
+        self.exclude = exclude
+        self.keep_gaps = keep_gaps
+        self.groups = groups
         self.categorical = categorical
         self.integer = integer
         self.bounds = bounds
         self.time_series = time_series
+        self.time_column = time_column
+        self.seasons = seasons
         self.max_gap = max_gap
+        self.fill_ends = fill_ends
         self.point_size = point_size
         self.periods = periods
         self.add_indicator = add_indicator
+        self.progress = progress
         self.random_state = random_state
 
     def __sklearn_tags__(self) -> Tags:
@@ -116,175 +157,173 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: object = None, times: ArrayLike | None = None) -> Self:
         """Learn from X of shape (rows, columns). `times` are a time series' stamps, for uneven steps."""
-        self.__dict__.pop("_model", None)
-        if on_dask.is_dask(X):
-            if self.time_series or self.add_indicator:
-                raise ValueError("time_series and add_indicator need X in memory; call X.compute() first.")
-            self._check_dask(X, reset=True)
-            self._schema, self._indicated = Schema(list(range(X.shape[1])), {}), []
-            return self._adopt(
-                fitting.fit_partitions(
-                    on_dask.DaskPartitions(X), settings_of(self.get_params(), self._schema, self._names(None))
-                )
-            )
-        names = None
-        if is_frame(X):
-            frame = Frame(X)
-            validate_data(self, frame.header(), skip_check_array=True)
-            names = frame.names
-            self._schema = Schema.of(frame, positions("categorical", self.categorical, self._names(names)))
-            values = self._schema.values(frame)
-        else:
-            values = checked_array(self, X, reset=True).astype(np.float64)
-            self._schema = Schema(list(range(values.shape[1])), {})
-        self._indicated = np.flatnonzero(np.isnan(values).any(axis=0)).tolist()
-        return self._adopt(
-            fitting.fit(
-                values,
-                settings_of(self.get_params(), self._schema, self._names(names)),
-                times=stamps(times, self.time_series),
-            )
-        )
+        self._fit(X, times)
+        schema, empty = self._saved.schema, self._saved.model.core.empty_columns
+        if names := [
+            f.name for index, f in schema.model_fields() if index in empty and f.role == Role.FILLED
+        ]:
+            _warn([never_observed(names)])
+        return self
 
     def transform(self, X: Any, times: ArrayLike | None = None) -> Any:
-        """Fill X from the fitted model.
+        """Fill X from the fitted model. A column of floats gets expected values, such as 2.4 children.
 
-        Returns an array; a table, as `fill` does, if X has columns that are not numbers; and for a Dask
-        collection, a lazy one of the same kind.
+        Returns an array, with the columns in the fitted order; a table if X has columns that are not
+        numbers; and for a Dask collection, a lazy one of the same kind.
         """
-        check_is_fitted(self)
         if on_dask.is_dask(X):
-            if self._model.settings.time_series or self.add_indicator or not self._all_numbers():
-                raise ValueError("On Dask, the model must be of numbers alone, without time or indicators.")
-            self._check_dask(X, reset=False)
-            return on_dask.lazy_fill(X, self._model)
-        values, given = self._read(X)
-        filled = self._model.fill(values, stamps(times, self.time_series))
-        marks = np.isnan(values[:, self._indicated if self.add_indicator else []])
-        if isinstance(given, Frame):
-            if not all(map(given.is_numeric, range(len(given.names)))):
-                names = self.get_feature_names_out()[self.n_features_in_ :]
-                return self._schema.write(given, values, filled, dict(zip(names, marks.T * 1.0, strict=True)))
-            given = np.column_stack([given.numbers(position) for position in range(len(given.names))])
-        return np.hstack([self._placed(filled, given), marks], dtype=given.dtype)
+            return self._lazy(X, transform=True)
+        batch, stamps = self._batch(X, times, whole=True)
+        filled = self._answer(batch, stamps, batch.schema.floats)
+        names = self.get_feature_names_out()[self.n_features_in_ :]
+        marks = np.isnan(batch.values[:, list(self._saved.indicated) if self.add_indicator else []])
+        return batch.transformed(filled, dict(zip(names, marks.T * 1.0, strict=True)), batch.holds_numbers())
 
     def fit_transform(self, X: Any, y: object = None, times: ArrayLike | None = None) -> Any:
-        return self.fit(X, times=times).transform(X, times)
+        return self._fit(X, times).transform(X, times)
 
     def fill(self, X: Any, times: ArrayLike | None = None) -> Any:
-        """A copy of X with only its gaps changed. A table keeps its kind, index, order and types."""
-        values, given = self._read(X)
-        return self._like(given, values, self._model.fill(values, stamps(times, self.time_series)))
+        """A copy of X with only its gaps changed, each to a value that its column could hold.
+
+        A table keeps its kind, index, order and types.
+        """
+        if on_dask.is_dask(X):
+            return self._lazy(X, transform=False)
+        batch, stamps = self._batch(X, times)
+        return batch.filled(self._answer(batch, stamps))
 
     def intervals(self, X: Any, level: float = 0.9, times: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """Lower and upper ends, each of X's shape, that hold this share of the true values.
 
-        Both equal the value in an observed cell. They are NaN in columns that are not filled as numbers.
+        Both equal the value in an observed cell. They are NaN in columns that are not filled as numbers,
+        and in seconds for durations and dates.
         """
-        values = self._read(X)[0]
-        ends = np.full((2, len(values), self.n_features_in_), np.nan)
-        ends[:, :, self._schema.used] = self._model.intervals(values, level, stamps(times, self.time_series))
-        ends[:, :, [self._schema.used[index] for index in self._schema.categories]] = np.nan
+        batch, stamps = self._batch(X, times)
+        found = np.array(self._saved.model.intervals(batch.values, level, stamps, batch.schema.floats))
+        ends = np.full((2, batch.table.rows, len(batch.table.names)), np.nan)
+        for position, place in batch.places.items():
+            field = batch.schema.fields[position]
+            if field.role == Role.FILLED and not field.kind.levels:
+                ends[:, :, place] = found[:, :, batch.schema.used.index(position)]
+            elif (
+                field.role in (Role.FILLED, Role.KEPT, Role.TIME)
+                and field.storage.numeric
+                and not field.kind.levels
+            ):
+                ends[:, :, place] = batch.read(position).values
         return ends[0], ends[1]
 
     def draw(
         self, X: Any, n_draws: int = 5, random_state: Any = None, times: ArrayLike | None = None
     ) -> list[Any]:
         """Copies of X with gaps drawn at random among the likely values, for multiple imputation."""
-        values, given = self._read(X)
-        seed = self._model.settings.seed if random_state is None else seed_of(random_state)
-        return [
-            self._like(given, values, x)
-            for x in self._model.draw(values, n_draws, seed, stamps(times, self.time_series))
-        ]
+        batch, stamps = self._batch(X, times)
+        model = self._saved.model
+        copies = model.draw(
+            batch.values,
+            n_draws,
+            model.settings.seed if random_state is None else seed_of(random_state),
+            stamps,
+        )
+        _warn(batch.left_gaps(copies[0], model.left(batch.values, stamps), model.core.empty_columns))
+        return [batch.filled(copy) for copy in copies]
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Any:
         names = super().get_feature_names_out(input_features)
-        marks = [f"missingindicator_{names[self._schema.used[index]]}" for index in self._indicated]
+        marks = [
+            f"missingindicator_{names[self._saved.schema.used[index]]}" for index in self._saved.indicated
+        ]
         return np.array([*names, *marks * self.add_indicator], dtype=object)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a versioned file, which `load` and `varifill fill --model` read."""
         check_is_fitted(self)
-        features = list(getattr(self, "feature_names_in_", []))
-        own = {"features": features, "count": self.n_features_in_, "used": self._schema.used}
-        own |= {"indicated": self._indicated, "add_indicator": self.add_indicator}
-        names = [features[position] for position in self._schema.used] if features else None
-        model_file.save(path, model_file.SavedModel(self._model, names, self._schema.categories, own))
+        saved = self._saved
+        model_file.save(
+            path, SavedModel(saved.model, saved.schema, saved.indicated, bool(self.add_indicator))
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         saved = model_file.load(path)
-        count = len(saved.model.expected_error)
-        own = saved.imputer or {"features": saved.names, "count": count, "used": list(range(count))}
-        used = own["used"]
-        imputer = cls(
-            add_indicator=own.get("add_indicator", False), **arguments_of(saved.model.settings, used)
-        )
-        imputer.n_features_in_, imputer._indicated = own["count"], own.get("indicated", [])
-        if own["features"]:
-            imputer.feature_names_in_ = np.array(own["features"], dtype=object)
-        imputer._schema = Schema(used, saved.categories)
-        return imputer._adopt(saved.model)
+        imputer = cls(add_indicator=saved.add_indicator, **arguments_of(saved.model.settings, saved.schema))
+        names = saved.schema.names
+        imputer.n_features_in_ = len(names)
+        if all(isinstance(name, str) for name in names) and len(set(names)) == len(names):
+            imputer.feature_names_in_ = np.array(names, dtype=object)
+        return imputer._adopt(saved)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_model")
+        return hasattr(self, "_saved")
 
-    def _adopt(self, model: Model) -> Self:
-        self._model, self.choice_ = model, model.choice
+    def _fit(self, X: Any, times: ArrayLike | None) -> Self:
+        self.__dict__.pop("_saved", None)
+        lazy = on_dask.is_dask(X)
+        table = checked_table(self, on_dask.header(X) if lazy else X, reset=True, lazy=lazy)
+        arguments = self.get_params() | {"seed": seed_of(self.random_state)}
+        with learning.reporting(self.progress) as progress:
+            if lazy:
+                saved, self._gaps = learning.from_dask(X, table, arguments, times, progress)
+            else:
+                saved, self._gaps = learning.from_table(table, arguments, times, progress), {}
+        self._adopt(saved)
+        _warn(self.choice_.notes)
+        return self
+
+    def _adopt(self, saved: SavedModel) -> Self:
+        schema, model = saved.schema, saved.model
+        self._saved, self.kinds_ = saved, schema.kinds()
+        self.choice_ = model.choice.named(schema.model_names())
         self.expected_error_ = np.full(self.n_features_in_, np.nan)
-        self.expected_error_[self._schema.used] = model.expected_error
-        names = self._names(None)
-        if empty := [repr(names[self._schema.used[index]]) for index in model.core.empty_columns]:
-            warnings.warn(
-                f"No value is observed in column {', '.join(empty)} of X; it stays NaN.", stacklevel=3
+        for index, field in schema.model_fields():
+            self.expected_error_[schema.used[index]] = (
+                model.expected_error[index] if field.role == Role.FILLED else np.nan
             )
         return self
 
-    def _names(self, own: list[Any] | None) -> list[Any]:
-        return list(getattr(self, "feature_names_in_", own or range(self.n_features_in_)))
-
-    def _all_numbers(self) -> bool:
-        return len(self._schema.used) == self.n_features_in_ and not self._schema.categories
-
-    def _check_dask(self, X: Any, reset: bool) -> None:
-        on_dask.check(X)
-        like = X._meta if hasattr(X, "columns") else np.empty((1, X.shape[1]))
-        validate_data(self, like, skip_check_array=True, reset=reset)
-
-    def _read(self, X: Any) -> tuple[Floats, Any]:
-        """The model's columns, and X as a Frame or an array."""
+    def _batch(self, X: Any, times: ArrayLike | None, whole: bool = False) -> tuple[Batch, Floats | None]:
+        """With `whole`, X must have the fitted columns and no others."""
         check_is_fitted(self)
         if on_dask.is_dask(X):
-            raise ValueError("Only fit and transform take Dask collections; call X.compute() first.")
-        if is_frame(X):
-            frame = Frame(X)
-            validate_data(self, frame.header(), skip_check_array=True, reset=False)
-            return self._schema.values(frame), frame
-        if self._schema.categories:
-            raise ValueError("The model was fitted on a table with categories, so X must be such a table.")
-        array = checked_array(self, X, reset=False)
-        return np.ascontiguousarray(array[:, self._schema.used], dtype=np.float64), array
+            raise ValueError("Only fit, fill and transform take Dask collections; call X.compute() first.")
+        schema, in_time = self._saved.schema, self._saved.model.settings.time_series
+        if times is not None and not in_time:
+            raise ValueError("times needs time_series=True.")
+        table, places = matched(self, schema, X, whole)
+        batch = Batch(table, schema, places)
+        timeline = timeline_in(table, batch.read, schema, times) if in_time else None
+        return batch, timeline.stamps if timeline else None
 
-    def _placed(self, filled: Floats, array: Any) -> Any:
-        copy, filled = array.copy(), filled.copy()
-        for index, labels in self._schema.categories.items():  # Numbers that stand for categories.
-            filled[:, index] = np.array([*labels, np.nan])[
-                np.nan_to_num(filled[:, index], nan=-1).astype(int)
-            ]
-        copy[:, self._schema.used] = filled
-        return np.where(np.isnan(array), copy, array)
+    def _answer(self, batch: Batch, stamps: Floats | None, expected: Sequence[int] = ()) -> Floats:
+        model = self._saved.model
+        filled = model.fill(batch.values, stamps, expected)
+        _warn(batch.left_gaps(filled, model.left(batch.values, stamps), model.core.empty_columns))
+        return filled
 
-    def _like(self, given: Any, values: Floats, filled: Floats) -> Any:
-        if isinstance(given, Frame):
-            return self._schema.write(given, values, filled)
-        return self._placed(filled, given)
+    def _lazy(self, X: Any, transform: bool) -> Any:
+        """Nothing is computed, so the warnings are about the gaps that the fit saw."""
+        check_is_fitted(self)
+        model, schema = self._saved.model, self._saved.schema
+        learning.check_lazy(model.settings.time_series, bool(schema.having(Role.GROUP)), self.add_indicator)
+        table, places = matched(self, schema, on_dask.header(X), transform, lazy=True)
+        _warn(
+            why_left(schema.fields[at], *counts, PYTHON) for at, counts in getattr(self, "_gaps", {}).items()
+        )
+        numbers = all(field.storage.numeric for field in schema.fields)
+        output = "same" if not transform else "numbers" if numbers else "table"
+        return on_dask.LazyFill(model, schema, places, output).of(X)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in filter(None, messages):
+        warn_user(message)
 
 
 def fill(table: Any, *, times: ArrayLike | None = None, **settings: Any) -> Any:
     """A copy of a pandas, Polars or Arrow table, or of an array, with its gaps filled.
 
     The index, order and types are kept. Categories are filled with existing ones. Identifiers, dates and
-    free text pass through. `settings` are the arguments of `VarietyImputer`.
+    free text pass through, with a warning if they have gaps. `settings` are the arguments of
+    `VarietyImputer`.
     """
-    return VarietyImputer(**settings).fit(table, times=times).fill(table, times)
+    return VarietyImputer(**settings)._fit(table, times).fill(table, times)

@@ -9,6 +9,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
 
 from varifill._util.validation import as_matrix, require_finite, require_whole
+from varifill._util.wording import listed
+from varifill.columns.matching import by_name, plain_name
+from varifill.columns.schema import Schema
+from varifill.estimators.tables import Table, is_frame, table_of
 
 
 def checked_array(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
@@ -24,6 +28,42 @@ def checked_array(estimator: BaseEstimator, X: Any, reset: bool) -> Any:
         raise
     require_finite(array)
     return array
+
+
+def checked_table(estimator: BaseEstimator, X: Any, reset: bool, lazy: bool = False) -> Table:
+    """Also sets or checks the estimator's record of the columns. A `lazy` X is the header of a collection."""
+    if not is_frame(X):
+        return table_of(checked_array(estimator, X, reset))
+    table = _frame(X, lazy)
+    textual = all(isinstance(name, str) for name in table.names) and len(set(table.names)) == len(table.names)
+    header = X if textual else np.empty((1, len(table.names)))
+    validate_data(estimator, header, skip_check_array=True, reset=reset)
+    return table
+
+
+def matched(
+    estimator: BaseEstimator, schema: Schema, X: Any, whole: bool, lazy: bool = False
+) -> tuple[Table, dict[int, int] | None]:
+    """X, and where each field is in it. With `whole`, it must have the fitted columns and no others."""
+    if is_frame(X):
+        table = _frame(X, lazy)
+        if (places := by_name(schema, list(map(plain_name, table.names)))) is not None:
+            odd = [name for at, name in enumerate(schema.names) if at not in places]
+            odd += [table.names[at] for at in sorted(set(range(len(table.names))) - set(places.values()))]
+            if whole and odd:
+                raise ValueError(
+                    f"transform needs the columns of the fit, but X differs in {listed(list(map(repr, odd)))}; "
+                    "fill takes a table with other columns too."
+                )
+            return table, places
+    return checked_table(estimator, X, reset=False, lazy=lazy), None
+
+
+def _frame(X: Any, lazy: bool) -> Table:
+    table = table_of(X)
+    if not table.names or not (table.rows or lazy):
+        raise ValueError(f"X must have at least one row and column; its shape is {X.shape}.")
+    return table
 
 
 def seed_of(random_state: Any) -> int:

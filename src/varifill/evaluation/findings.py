@@ -8,7 +8,7 @@ import numpy as np
 
 from varifill._util.types import Floats
 from varifill._util.wording import listed
-from varifill.estimators.roles import Label
+from varifill.columns.cells import Label
 from varifill.evaluation.comparison import Comparison
 
 _FEW = 20

@@ -1,9 +1,11 @@
 """What a user can say about how to read a file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from varifill.estimators.roles import Label
+if TYPE_CHECKING:
+    from varifill.columns.schema import Schema
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +17,10 @@ class ReadOptions:
     columns: Sequence[str] = ()
     exclude: Sequence[str] = ()
     categorical: Sequence[str] = ()
-    time_series: bool = False
+    kinds: Sequence[str] = ()
+    keep_gaps: Sequence[str] = ()
+    groups: Sequence[str] = ()
+    time_series: bool | None = None
     """A row of empty cells between samples is then a frame with nothing observed."""
     time_column: str | None = None
     header: int | None = None
@@ -26,5 +31,5 @@ class ReadOptions:
     variable: str | None = None
     samples_as_columns: bool = False
     min_likelihood: float = 0.6
-    model_columns: Mapping[str, Sequence[Label] | None] = field(default_factory=dict)
-    """No flag: a saved model's columns in its order, each with its categories or None for numbers."""
+    schema: "Schema | None" = None
+    """No flag: what the columns are, if a saved model or a whole folder has settled that."""

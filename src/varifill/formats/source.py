@@ -5,16 +5,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from varifill._util.types import Floats
-from varifill.estimators.roles import Label
+from varifill.columns.cells import Label, Storage
 
 
 @dataclass
 class Column:
     name: str
     labels: list[Label] | None = None
-    """For a category, what the codes 0, 1, ... stand for."""
+    """For text, what the codes 0, 1, ... stand for."""
     ordered: bool = False
     """The labels are in rank order."""
+    storage: Storage | None = None
+    """If the values are seconds, or the file's own type says that the labels are categories."""
+    examples: list[str] | None = None
+    """Of text with too many labels to list. The values are then 0, or NaN in the gaps."""
     point: str | None = None
     """The marker or joint that this is a coordinate of."""
     integer: bool = False

@@ -6,10 +6,14 @@ import numpy as np
 
 from varifill._util.partitions import SAMPLE_CELLS, Blocks, Partitions, Sample
 from varifill._util.threads import single_blas
-from varifill._util.types import Bools, Floats, Progress
+from varifill._util.types import Floats, Progress
+from varifill.models.limits import Limits
 from varifill.models.model import Model
 from varifill.models.settings import Settings
 from varifill.models.table import fit as table
+
+SERIES_CELLS = 2_000_000
+"""A series that is not in memory is fitted on about this many cells, in whole subjects or long stretches."""
 
 
 def fit(
@@ -38,10 +42,8 @@ def fit_partitions(data: Partitions, settings: Settings, *, progress: Progress |
             sample.rows, data, sample.total == len(sample.rows), settings, report
         )
     report(1.0)
-    limits = _limits(sample.rows, sample.low, sample.high, settings, np.isnan(sample.low))
-    least = np.where((sample.low > 0) & (limits[0] == 0), sample.low, np.nan)
-    least[list(settings.bounds or {})] = np.nan
-    return Model(settings, core, limits, errors, choice, least)
+    limits = Limits.of(sample.rows, sample.low, sample.high, np.isnan(sample.low), settings)
+    return Model(settings, core, limits, errors, choice)
 
 
 def _fit_series(values: Floats, times: Floats | None, settings: Settings, progress: Progress) -> Model:
@@ -51,17 +53,5 @@ def _fit_series(values: Floats, times: Floats | None, settings: Settings, progre
         core, choice, errors = series.fit(values, times, settings, progress)
     progress(1.0)
     free = ~np.isnan(core.windows[1]) | (core.channels.axes > 1)  # Angles and points have no natural zero.
-    limits = _limits(values, np.fmin.reduce(values), np.fmax.reduce(values), settings, free)
+    limits = Limits.of(values, np.fmin.reduce(values), np.fmax.reduce(values), free, settings)
     return Model(settings, core, limits, errors, choice)
-
-
-def _limits(rows: Floats, low: Floats, high: Floats, settings: Settings, free: Bools) -> Floats:
-    """The user's bounds; else no change of sign, and no passing an extreme at which values pile up."""
-    limits = np.array([np.where(low >= 0, 0.0, -np.inf), np.full(len(low), np.inf)])
-    enough = np.maximum(5, 0.02 * (~np.isnan(rows)).sum(axis=0))
-    for limit, end in zip(limits, (low, high), strict=True):
-        np.copyto(limit, end, where=(rows == end).sum(axis=0) >= enough)
-    limits[:, free] = [[-np.inf], [np.inf]]
-    for column, ends in (settings.bounds or {}).items():
-        limits[:, column] = ends
-    return limits

@@ -86,9 +86,17 @@ class Settings:
             raise ValueError(f"degree belongs to the polynomial kernel, but kernel={self.kernel!r}.")
         if self.point_size not in (None, 1, 2, 3):
             raise ValueError(f"point_size must be 1, 2 or 3; got {self.point_size!r}.")
-        for name in ("max_gap", "point_size", "periods"):
-            if getattr(self, name) and not self.time_series:
-                raise ValueError(f"{name} needs time_series=True.")
+        of_series = {
+            "max_gap": self.max_gap or self.max_gap_seconds,
+            "point_size": self.point_size,
+            "periods": self.periods,
+            "seasons": self.seasons or self.season_seconds,
+            "fill_ends=False": not self.fill_ends,
+        }
+        for name in (name for name, given in of_series.items() if given and not self.time_series):
+            raise ValueError(f"{name} needs time_series=True.")
+        for period in self.seasons or ():
+            require_number("A season's length in rows", period, 2)
         if (self.point_size or 1) > 1 and self.categorical:
             raise ValueError("With point_size, every column is a coordinate; leave out the categorical ones.")
         for column, period in (self.periods or {}).items():

@@ -10,23 +10,25 @@ import numpy as np
 
 from varifill._util.atomic import atomic_path
 from varifill._util.records import PARTS, Record, built, stored
+from varifill.columns import kinds  # noqa: F401 (declares their parts)
+from varifill.columns.schema import Schema
 from varifill.estimators.model_file import archive, format_1
-from varifill.estimators.roles import Label
+from varifill.models import fitting  # noqa: F401 (declares the parts of a table's model)
 from varifill.models.model import Model
 
 FORMAT = "varifill model"
 VERSION = 2
 
 
-@stored("saved model", "model", "names", "categories", "imputer")
+@stored("saved model", "model", "schema", "indicated", "add_indicator")
 @dataclass(frozen=True, eq=False)
 class SavedModel:
-    """`names` and `categories` describe the model's columns; `imputer` is what only the estimator needs."""
+    """`indicated` are the model's columns that had gaps in the fit."""
 
     model: Model
-    names: list[str] | None
-    categories: dict[int, list[Label]]
-    imputer: dict[str, Any] | None = None
+    schema: Schema
+    indicated: tuple[int, ...] = ()
+    add_indicator: bool = False
 
 
 def save(path: str | os.PathLike[str], saved: SavedModel) -> None:
@@ -57,7 +59,7 @@ def _checked(content: Record, version: int) -> SavedModel:
     if version == 1:
         content = archive.converted(content, format_1.migrated)
     saved: SavedModel = archive.converted(content, _built)
-    saved.model.fill(np.full((1, len(saved.model.expected_error)), np.nan))
+    saved.model.fill(np.full((1, len(saved.schema.used)), np.nan))
     return saved
 
 

@@ -3,108 +3,137 @@
 Arrays cross as raw buffers, because pyarrow's own conversions import pandas.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from varifill._util.types import Bools, Floats
-from varifill.estimators.roles import Label, is_category, is_date
+from varifill.columns.cells import Label, Storage
+from varifill.columns.clock import DAY
+from varifill.columns.profile import MOST_LABELS
 from varifill.formats.binary.matrix import Array, cast
 from varifill.formats.errors import FormatError, require
 from varifill.formats.source import Column
 from varifill.formats.text.numbers import gap_words
-from varifill.formats.text.scanning import MAX_SPELLINGS
+
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class ArrowColumn:
+    """With `category`, every value is a label, however many there are."""
+
     def __init__(self, column: Column, kind: Any, missing: Sequence[str], category: bool, time: bool) -> None:
         self.column = column
         self._pa, self._pc = require("pyarrow", "parquet"), require("pyarrow.compute", "parquet")
         types = self._pa.types
-        self._kind = kind
-        self._plain = kind.value_type if types.is_dictionary(kind) else kind
+        plain = kind.value_type if types.is_dictionary(kind) else kind
+        self._kind, self._plain = kind, self._pa.large_string() if types.is_string_view(plain) else plain
         self._missing = gap_words(missing) - gap_words([]) | {""}
-        self._declared = category or types.is_dictionary(kind) or types.is_boolean(kind)
+        self._most = math.inf if category or time else MOST_LABELS
         self._codes: dict[Label, int] = {}
-        self._observed = 0
         text = types.is_string(self._plain) or types.is_large_string(self._plain)
-        number = types.is_integer(self._plain) or types.is_floating(self._plain)
-        if time and (text or self._declared):
-            raise FormatError(f"--time-column: {column.name!r} must hold numbers or timestamps, not {kind}")
-        if text or types.is_boolean(self._plain) or (number and types.is_dictionary(kind)):
-            self._role = "category"
+        number = types.is_integer(plain) or types.is_floating(plain)
+        if types.is_boolean(plain) or (types.is_dictionary(kind) and (text or number)):
+            column.labels, column.storage = [], Storage.CATEGORY
+            column.ordered = types.is_dictionary(kind) and kind.ordered
+        elif text or (category and types.is_integer(kind)):
+            column.labels, column.storage = [], Storage.TEXT if text else Storage.INTEGER
         elif number or types.is_decimal(kind) or types.is_null(kind):
-            self._role = "number"
             column.integer = types.is_integer(kind)
-        elif time and types.is_temporal(kind):
-            self._role = "time"
+        elif types.is_timestamp(kind) or types.is_date(kind):
+            column.storage = Storage.DATE
+        elif types.is_duration(kind) or types.is_time(kind):
+            column.storage = Storage.DURATION if types.is_duration(kind) else Storage.CLOCK
         else:
-            self._pass("date or time" if types.is_temporal(kind) else f"type {kind}")
-
-    def _pass(self, reason: str) -> None:
-        self._role = "passed"
-        self.column.passed = reason
-        self.column.problem = f"column {self.column.name!r} holds neither numbers nor a few categories"
+            column.passed, column.storage, column.examples = f"type {kind}", Storage.OTHER, []
+            column.problem = f"column {column.name!r} holds neither numbers nor labels"
 
     def scan(self, array: Any) -> Floats:
-        pa = self._pa
-        if self._role == "time":
-            array = array.view(pa.int64() if array.type.bit_width == 64 else pa.int32())
-        if self._role in ("number", "time"):
-            return self._floats(array)
-        if self._role == "category":
-            encoded = array.cast(self._plain).dictionary_encode()
-            labels = encoded.dictionary[: 2 * MAX_SPELLINGS].to_pylist()
-            codes = [
-                np.nan if self._is_gap(x) else self._codes.setdefault(x, len(self._codes)) for x in labels
-            ]
-            if len(self._codes) <= MAX_SPELLINGS and len(labels) == len(encoded.dictionary):
-                indices = np.nan_to_num(self._floats(encoded.indices), nan=-1).astype(np.intp)
-                values: Floats = np.array([*codes, np.nan])[indices]
-                self._observed += int(np.count_nonzero(~np.isnan(values)))
-                return values
-            self._pass("text")
-        return np.full(len(array), np.nan)
+        if self.column.labels is not None and (codes := self._coded(array)) is not None:
+            return codes
+        if self.column.examples is not None:
+            return np.where(self._floats(array.is_null()) > 0, np.nan, 0.0)
+        if self.column.storage is not None:
+            return self._floats(array.view(self._ticks_type())) * self._tick()
+        return self._floats(array)
 
-    def _is_gap(self, label: Label) -> bool:
-        return label != label or str(label).strip().casefold() in self._missing
+    def _coded(self, array: Any) -> Floats | None:
+        """None once the labels are too many."""
+        if self.column.ordered:
+            for label in array.dictionary.to_pylist():
+                self._code(label)
+        encoded = array.cast(self._plain).dictionary_encode()
+        codes = [self._code(label) for label in encoded.dictionary.to_pylist()]
+        if len(self._codes) > self._most:
+            self.column.labels, self.column.storage = None, Storage.TEXT
+            self.column.examples = list(map(str, self._codes))[:: len(self._codes) // 200]
+            self._codes.clear()
+            return None
+        indices = np.nan_to_num(self._floats(encoded.indices), nan=-1).astype(np.intp)
+        return np.asarray(np.array([*codes, np.nan], dtype=float)[indices])
+
+    def _code(self, label: Label | None) -> float:
+        if label is None or label != label or str(label).strip().casefold() in self._missing:
+            return np.nan
+        return self._codes.setdefault(label, len(self._codes))
+
+    def _ticks_type(self) -> Any:
+        return self._pa.int64() if self._kind.bit_width == 64 else self._pa.int32()
+
+    def _tick(self) -> float:
+        """The seconds in one unit of a temporal type."""
+        if self._pa.types.is_date(self._kind):
+            return 1e-3 if self._kind.bit_width == 64 else DAY
+        return 1 / _TICKS[self._kind.unit]
 
     def finish(self) -> None:
-        if self._role != "category":
-            return
-        labels = list(self._codes)
-        if labels and all(isinstance(label, str) and is_date(label) for label in labels):
-            self.column.passed = "date or time"
-        elif not self._declared and labels and not is_category(len(labels), self._observed):
-            self.column.passed = "text"
-        self.column.labels = labels
+        if self.column.labels is not None:
+            self.column.labels = list(self._codes)
 
     def patched(self, array: Any, fills: Floats) -> Any:
-        """`array`, with the values of `fills` that are not NaN."""
+        """`array`, with the values of `fills` that are not NaN. Arrow's null type gives way to the fills'."""
         pa, changed = self._pa, ~np.isnan(fills)
         if not changed.any():
             return array
         fills = np.where(changed, fills, 0)
+        if pa.types.is_null(self._kind):
+            return self._pc.if_else(self._mask(changed), self._typed(fills), None)
         if self.column.labels is not None:
             return self._with_labels(array, changed, self._array(fills.astype(np.int32)))
-        if pa.types.is_decimal(self._kind):
+        if pa.types.is_temporal(self._kind):
+            ticks = cast(fills / self._tick(), np.dtype(str(self._ticks_type())))
+            new = self._array(ticks).view(self._kind)
+        elif pa.types.is_decimal(self._kind):
             largest = 10.0 ** (self._kind.precision - self._kind.scale) - 10.0**-self._kind.scale
             new = self._array(fills.clip(-largest, largest)).cast(self._kind, safe=False)
         elif pa.types.is_floating(self._kind):
             new = self._array(cast(fills, np.dtype(f"f{self._kind.byte_width}")))
-        else:
+        elif pa.types.is_integer(self._kind):
             new = self._array(cast(fills, np.dtype(str(self._kind))))
+        else:
+            raise FormatError(f"column {self.column.name!r} cannot hold the model's numbers")
         return self._pc.if_else(self._mask(changed), new, array)
+
+    def _typed(self, fills: Floats) -> Any:
+        if self.column.labels is not None:
+            return self._pa.array(self.column.labels).take(self._array(fills.astype(np.int32)))
+        if self.column.storage is None:
+            return self._array(fills)
+        kind = self._pa.timestamp if self.column.storage == Storage.DATE else self._pa.duration
+        return self._array(cast(1e6 * fills, np.dtype(np.int64))).view(kind("us"))
 
     def _with_labels(self, array: Any, changed: Bools, codes: Any) -> Any:
         pa, pc = self._pa, self._pc
         try:
             labels = pa.array(self.column.labels).cast(self._plain)
-        except (pa.ArrowInvalid, pa.ArrowTypeError):
+        except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError):
             raise FormatError(f"column {self.column.name!r} cannot hold the model's categories") from None
         if not pa.types.is_dictionary(self._kind):
-            return pc.if_else(self._mask(changed), labels.take(codes), array)
+            return pc.if_else(self._mask(changed), labels.take(codes), array.cast(self._plain)).cast(
+                self._kind
+            )
         absent = labels.filter(pc.invert(pc.is_in(labels, array.dictionary)))
         dictionary = pa.concat_arrays([array.dictionary, absent])
         new = pc.index_in(labels, dictionary).take(codes).cast(self._kind.index_type)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from varifill._util.types import Bools, Floats
-from varifill.estimators.roles import Label
+from varifill.columns.cells import Label
 from varifill.formats.errors import MAX_SHEET_CELLS, FormatError, check_limit
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source

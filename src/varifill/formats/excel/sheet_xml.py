@@ -1,6 +1,6 @@
 """Changing cells in a worksheet's XML, and nothing else in it."""
 
-from varifill.estimators.roles import Label
+from varifill.columns.cells import Label
 from varifill.formats.errors import FormatError
 from varifill.formats.excel.sheet import Changes, Place, cell_name, storable_text
 from varifill.formats.excel.xml_filter import XmlFilter, escaped, prefix_of, start_tag

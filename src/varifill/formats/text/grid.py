@@ -7,12 +7,12 @@ from itertools import islice
 import numpy as np
 
 from varifill._util.types import Floats
+from varifill.columns.clock import Clock
 from varifill.formats.blocks import BlockStore, LazyBlocks, block_rows
 from varifill.formats.errors import FormatError
-from varifill.formats.names import forced_categories, time_position, unique_names
+from varifill.formats.names import forced_categories, known_fields, time_position, unique_names
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column
-from varifill.formats.text.clock import Clock
 from varifill.formats.text.layout import Layout
 from varifill.formats.text.numbers import gap_words
 from varifill.formats.text.scanning import ColumnScanner
@@ -35,11 +35,12 @@ def layout_columns(layout: Layout) -> list[Column]:
 def _settle_gap_words(scanners: list[ColumnScanner], options: ReadOptions) -> list[str]:
     """Columns of numbers show how this file marks a gap."""
     usual = {word.strip().casefold() for word in options.missing}
-    usual.update(*(s.gap_words for s in scanners if s.column.labels is None and not s.column.passed))
+    usual.update(*(s.gap_words for s in scanners if s.holds_numbers and not s.column.passed))
     notes = []
-    for scanner in scanners:
-        if scanner.column.labels is not None:
-            known = options.model_columns.get(scanner.column.name) or ()
+    fields = known_fields(options, [scanner.column for scanner in scanners])
+    for at, scanner in enumerate(scanners):
+        if scanner.may_be_category:
+            known = fields[at].kind.levels if at in fields else ()
             kept = {str(word).strip().casefold() for word in (*options.not_missing, *known)} - {""}
             notes.append(scanner.settle_gap_words(usual | scanner.gap_words if known else usual, kept))
     return list(filter(None, notes))
@@ -60,6 +61,8 @@ def scan_grid(
         scanners[index].as_category = True
     if (time := time_position(options, columns)) is not None:
         scanners[time].clock = Clock()
+    for scanner in scanners:
+        scanner.may_be_time = bool(options.time_series) and not options.time_column
 
     store, rows = BlockStore(), iter(samples)
     while batch := list(islice(rows, block_rows(len(columns)))):
@@ -70,7 +73,6 @@ def scan_grid(
         raise FormatError("there is no data in it")
     notes = [note for scanner in scanners if (note := scanner.finish())]
     notes += _settle_gap_words(scanners, options)
-    notes += filter(None, (each.clock.settle(each.column.name) for each in scanners if each.clock))
 
     def decode(index: int) -> Floats:
         block: Floats = store[index]

@@ -1,5 +1,6 @@
-"""Reading one column of text, block by block, and deciding at the end what it holds."""
+"""Reading one column of text, block by block, and deciding at the end whether it is numbers or labels."""
 
+import math
 import re
 import shlex
 from collections import Counter
@@ -8,13 +9,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from varifill._util.types import Floats
-from varifill.estimators.roles import is_category, is_date
+from varifill.columns.cells import Storage
+from varifill.columns.clock import Clock, is_date
+from varifill.columns.profile import MOST_LABELS
 from varifill.formats.errors import FormatError
 from varifill.formats.source import Column
-from varifill.formats.text.clock import Clock
 from varifill.formats.text.numbers import DASHES, NumberStyle, any_number, fewest_decimals, parse_number
 
-MAX_SPELLINGS = 1000
+_MOST_NUMBER_SPELLINGS = 1000
+"""Beyond this, a column that looks like numbers is parsed as such, which is faster than coding it."""
 DOUBTFUL = DASHES | {"na", "n/a", "?"}
 """Gap words that can also be categories."""
 _NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}na \t\n]") for mark in ".,"}
@@ -22,10 +25,10 @@ _PADDED_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 
 
 class ColumnScanner:
-    """Turns cells into floats without knowing yet whether they are numbers or categories.
+    """Turns cells into floats without knowing yet whether they are numbers or labels.
 
     While a column has few spellings, `scan` returns codes for them, and `finish` sets `lookup` to
-    say what each code means. Once it has many it is no category, and `scan` returns numbers.
+    say what each code means. Once it has many, `scan` returns numbers, and 0 for a word.
     """
 
     def __init__(
@@ -33,6 +36,8 @@ class ColumnScanner:
     ) -> None:
         self.column = column
         self.as_category = False
+        self.may_be_time = False
+        """If it proves to hold many dates, they are read as seconds."""
         self.clock: Clock | None = None
         """Set if the column holds the time."""
         self.coded_blocks = 0
@@ -45,6 +50,8 @@ class ColumnScanner:
         self._sentinels = {any_number(word) for word in missing}
         self._codes: dict[str, int] = {}
         self._coding = True
+        self._guessed_time = False
+        self._texts: list[str] = []
         self._gaps = {"": "nan"}
         self._numbers = self._words = self._dates = self._padded = 0
         self._first_lines: dict[str, int] = {}
@@ -58,7 +65,7 @@ class ColumnScanner:
             return plain
         counts = Counter(cells)
         fresh = [cell for cell in counts if cell not in self._codes]
-        if self._coding and len(self._codes) + len(fresh) > MAX_SPELLINGS:
+        if self._coding and len(self._codes) + len(fresh) > self._most_spellings(fresh):
             self._coding = False
             self._count(Counter(cells[:200]), cells, lines)  # For the style; the counts are only shares.
             return self.scan(cells, lines)
@@ -68,6 +75,30 @@ class ColumnScanner:
             self.coded_blocks += 1
             values = self._codes
         return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
+
+    def _most_spellings(self, fresh: list[str]) -> float:
+        if self.as_category:
+            return math.inf
+        if self.clock or len(self._codes) + len(fresh) <= _MOST_NUMBER_SPELLINGS:
+            return _MOST_NUMBER_SPELLINGS
+        texts = [
+            self._content(cell) for cell in [*self._codes, *fresh][:: _MOST_NUMBER_SPELLINGS // 100][:100]
+        ]
+        if self.may_be_time and 2 * sum(map(is_date, texts)) > len(texts) and self._start_clock(texts):
+            return _MOST_NUMBER_SPELLINGS
+        codes = sum(
+            not parse_number(text, self._mark) or bool(_PADDED_CODE.fullmatch(text)) for text in texts
+        )
+        return MOST_LABELS if 20 * codes > len(texts) + 20 else _MOST_NUMBER_SPELLINGS
+
+    def _start_clock(self, texts: list[str]) -> bool:
+        """Only once the stamps are too many to keep as labels, and if they can be read."""
+        if len(self._codes) <= MOST_LABELS // 2 or any(Clock().read(x, None) is None for x in texts if x):
+            return False
+        self.clock, self._guessed_time, self._words, self._dates = Clock(), True, 0, 0
+        for cell in self._codes:
+            self._parse(self._content(cell))
+        return True
 
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The fast path, for cells that `float` reads just as `parse_number` would."""
@@ -92,7 +123,10 @@ class ColumnScanner:
             if text.casefold() in self._missing:
                 self._gaps[cell] = "nan"
                 self.gap_words.add(text.casefold())
-            elif parsed := self._parse(text):
+                continue
+            if len(self._texts) < 200:
+                self._texts.append(text)
+            if parsed := self._parse(text):
                 values[cell], affixes = parsed
                 if parsed[0] in self._sentinels:
                     continue
@@ -102,6 +136,7 @@ class ColumnScanner:
                 if len(self._examples) < 200:
                     self._examples.append(text)
             else:
+                values[cell] = 0.0
                 self._words += count
                 self._dates += count * is_date(text)
                 if len(self._first_lines) < 10 and text not in self._first_lines:
@@ -122,46 +157,69 @@ class ColumnScanner:
         self.lookup = np.array([(self._parse(text) or (np.nan,))[0] for text in texts])
         affixes = max(self._affixes, key=self._affixes.__getitem__, default=("", ""))
         self.style = NumberStyle(self._mark, fewest_decimals(self._examples, self._mark), affixes)
-        labels = sorted({text for text in texts if text.casefold() not in self._missing})
+        if self.clock:
+            return self._finish_time()
         if self.as_category:
-            if not self._coding:
-                raise FormatError(f"--categorical: {column.name!r} has over {MAX_SPELLINGS} different values")
-            self._set_labels(labels, texts)
+            self._set_labels(texts)
             return ""
         if not self._words:
             if len({"".join(pair).strip() for pair in self._affixes}) > 1:
                 column.problem = f"column {column.name!r} mixes currency or percent signs; {self._exclude()}"
             elif self._padded and not any(self._mark in text for text in self._examples):
-                column.passed = column.passed or "identifier"
+                self._set_labels(texts)
             return ""
 
         word, line = next(iter(self._first_lines.items()))
-        place = f"{self._unit} {line}, column {column.name!r}: {word[:40]!r}"
-        if self.clock:
-            column.problem = f"{place} is not a number or a time like 2024-01-31 18:00:00"
+        few_words = len(self._first_lines) <= 5 or self._words <= 0.05 * observed
+        if self._dates > observed / 2 or self._numbers < self._words or not few_words or self._padded:
+            self._set_labels(texts)
+            if self._numbers >= observed / 5:
+                return f"Column {column.name!r} mixes numbers and words, so it is read as text ({self._place()})."
             return ""
         column.problem = (
-            f"{place} is not a number; correct it, make it a gap with "
+            f"{self._place()} is not a number; correct it, make it a gap with "
             f"--missing {shlex.quote(' '.join(word[:40].split()))}, or {self._exclude()}"
         )
         if any_number(word) is not None:
             column.problem = (
-                f"{place} has another decimal mark than {self._mark!r}; correct it, or set --decimal"
+                f"{self._place()} has another decimal mark than {self._mark!r}; correct it, or set --decimal"
             )
         elif line == self._top_line:
             column.problem += f"; if this {self._unit} is a header, add --header {line}"
-        few_words = len(self._first_lines) <= 5 or self._words <= 0.05 * observed
-        if self._dates > observed / 2:
-            column.passed = column.passed or "date or time"
-        elif self._numbers >= self._words and few_words and not self._padded:
-            return ""
-        elif self._coding and is_category(len(labels), observed):
-            self._set_labels(labels, texts)
-        else:
-            column.passed = column.passed or "text"
-        if self._numbers >= observed / 5:
-            return f"Column {column.name!r} mixes numbers and words, so it is read as text ({place})."
         return ""
+
+    def _finish_time(self) -> str:
+        assert self.clock is not None
+        column = self.column
+        try:
+            if self._words:
+                raise ValueError(f"{self._place()} is not a number or a time like 2024-01-31 18:00:00")
+            note = self.clock.settle(column.name)
+        except ValueError as error:
+            if not self._guessed_time:
+                raise FormatError(f"--time-column: {error}") from None
+            self.clock = None
+            self._set_labels([self._content(cell) for cell in self._codes])
+            return ""
+        column.storage = (
+            Storage.DATE if self.clock.dated else Storage.DURATION if self.clock.clocked else None
+        )
+        return note
+
+    def _place(self) -> str:
+        word, line = next(iter(self._first_lines.items()))
+        return f"{self._unit} {line}, column {self.column.name!r}: {word[:40]!r}"
+
+    @property
+    def holds_numbers(self) -> bool:
+        return self.column.labels is None and self.column.examples is None and not self.clock
+
+    @property
+    def may_be_category(self) -> bool:
+        """Whether its labels are few enough for a gap word to be one of them."""
+        labels, observed = self.column.labels, self._numbers + self._words
+        few = labels is not None and 2 * len(labels) <= max(observed, 4) and 2 * self._dates <= observed
+        return few or self.as_category
 
     def settle_gap_words(self, usual: set[str], kept: set[str]) -> str:
         """After `finish`, make a category of a gap word that is `kept`, or is not how the file marks gaps.
@@ -172,7 +230,7 @@ class ColumnScanner:
         doubtful = (self.gap_words & DOUBTFUL) - usual - kept
         otherwise = bool(usual or self.gap_words - DOUBTFUL)
         self._missing -= kept | (doubtful if otherwise else set())
-        self._set_labels(sorted({text for text in texts if text.casefold() not in self._missing}), texts)
+        self._set_labels(texts)
         for word in (text for text in texts if text.casefold() in doubtful):
             role, other, flag = ("a category", "a gap", "") if otherwise else ("a gap", "a category", "not-")
             advice = f"if it is {other}, add --{flag}missing={shlex.quote(word)}"
@@ -182,8 +240,15 @@ class ColumnScanner:
     def _exclude(self) -> str:
         return f"leave the column out with --exclude {shlex.quote(self.column.name)}"
 
-    def _set_labels(self, labels: list[str], texts: list[str]) -> None:
-        labels = [label for label in labels if (any_number(label) or label) not in self._sentinels]
+    def _set_labels(self, texts: list[str]) -> None:
+        """`texts` are those of the codes."""
+        if not self._coding:
+            self.column.examples = self._texts
+            self.lookup = np.array([np.nan if text.casefold() in self._missing else 0.0 for text in texts])
+            return
+        labels = sorted({text for text in texts if text.casefold() not in self._missing})
+        if self._sentinels - {None}:
+            labels = [label for label in labels if (any_number(label) or label) not in self._sentinels]
         codes = {label: code for code, label in enumerate(labels)}
         self.column.labels, self.column.problem = list(labels), ""
         self.lookup = np.array([codes.get(text, np.nan) for text in texts], dtype=float)

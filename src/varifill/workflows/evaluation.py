@@ -5,18 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table as Grid
-from rich.text import Text
 
+from varifill._util.terminal import progress_bar
 from varifill._util.types import Floats
-from varifill.cli.summary import known
-from varifill.cli.terminal import progress_bar
 from varifill.evaluation.comparison import compare
 from varifill.evaluation.findings import Findings, gap_shares
 from varifill.formats.table import Table
 from varifill.models.settings import Settings
+from varifill.workflows.summary import known
 
 _MOST_ROWS = 10_000
 _MOST_CELLS = 1_000_000
@@ -37,7 +33,7 @@ class Evaluation:
         times = table.times[self._rows] if settings.time_series and table.times is not None else None
         with progress_bar("Comparing") as progress:
             self.comparison = compare(values, settings, times=times, progress=progress)
-        self._findings = Findings(table.names, table.categories, table.rows, values, self.comparison)
+        self.findings = Findings(table.names, table.categories, table.rows, values, self.comparison)
 
     def _taken(self, blocks: Sequence[Floats]) -> Floats:
         pieces, first = [], 0
@@ -47,23 +43,6 @@ class Evaluation:
             )
             first += len(block)
         return np.concatenate(pieces)
-
-    def show(self, remarks: list[str], to_error: bool) -> None:
-        findings = self._findings
-        grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        grid.add_column("column", overflow="fold")
-        for title in ("hidden", *self.comparison.methods):
-            grid.add_column(title, justify="right", no_wrap=True)
-        for row in findings.error_rows():
-            cells = (Text(text, style="bold" if best else "") for text, best in row.errors)
-            grid.add_row(Text(row.name), row.hidden, *cells)
-        console = Console(stderr=to_error, highlight=False, markup=False, emoji=False)
-        if not console.is_terminal:
-            console.width = 200
-        console.print(findings.procedure(), soft_wrap=True)
-        console.print(grid)
-        for line in [*findings.verdicts(), *remarks]:
-            console.print(line, soft_wrap=True)
 
     def as_json(self) -> dict[str, Any]:
         found = self.comparison
@@ -85,7 +64,7 @@ class Evaluation:
                 }
                 for column, hidden, errors in per_column
             ],
-            "verdicts": self._findings.verdicts(),
+            "verdicts": self.findings.verdicts(),
             "passed_through": self._table.passed,
             "notes": self._table.notes,
         }
@@ -96,12 +75,12 @@ class Evaluation:
         """`fills` are those that were written, if any were."""
         from varifill.evaluation.page import render
 
-        values, table = self._findings.values, self._table
+        values, table = self.findings.values, self._table
         filled = (
             self.comparison.filled
             if fills is None
             else np.where(np.isnan(values), self._taken(fills), values)
         )
         shares = gap_shares(table.blocks, table.rows)
-        page = render(Path(title).name, [*remarks, *table.notes], self._findings, filled, shares)
+        page = render(Path(title).name, [*remarks, *table.notes], self.findings, filled, shares)
         path.write_text(page, encoding="utf-8", errors="replace")

@@ -6,21 +6,20 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from varifill._util.terminal import progress_bar, say
 from varifill._util.types import Floats, Progress
 from varifill._util.wording import listed
-from varifill.cli.files import STREAM, display_name, input_path, load_table, output_path
-from varifill.cli.filling import Filler
-from varifill.cli.modelling import ModelOptions
-from varifill.cli.outputs import Extras
-from varifill.cli.summary import Summary, write_json
-from varifill.cli.terminal import progress_bar, say
+from varifill.columns.kind import Role
 from varifill.estimators import model_file
 from varifill.formats.errors import require
-from varifill.formats.names import unique_names
 from varifill.formats.options import ReadOptions
 from varifill.formats.registry import check_output_suffix, is_converted
 from varifill.formats.sidecars import write_intervals, write_mask
-from varifill.formats.table import Table
+from varifill.workflows.extras import Extras
+from varifill.workflows.files import STREAM, display_name, input_path, load_table, output_path
+from varifill.workflows.filling import Filler
+from varifill.workflows.steering import ModelOptions
+from varifill.workflows.summary import Summary, write_json
 
 
 def fill_file(
@@ -35,7 +34,7 @@ def fill_file(
         require("matplotlib", "report")
     saved = model_file.load(model_path) if model_path else None
     if saved:
-        options = _for_model(saved, options, steering)
+        options = for_model(saved, options, steering)
         steering = replace(steering, time_series=saved.model.settings.time_series)
     paths = extras.paths(output)
 
@@ -46,11 +45,10 @@ def fill_file(
         check_output_suffix(source, output)
         table = load_table(source, steering.reading(options))
         model = saved.model if saved else None
-        if saved:
-            _check_width(saved, table)
         filler = Filler(table, model.settings if model else steering.settings(table))
 
-        fillable = any(profile.gaps and profile.observed for profile in table.profiles)
+        filled = (table.profiles[i] for i, field in table.schema.model_fields() if field.role == Role.FILLED)
+        fillable = any(profile.gaps and profile.observed for profile in filled)
         if model is None and (fillable or extras.save_model):
             with progress_bar("Fitting") as progress:
                 model = filler.fit(progress)
@@ -76,11 +74,11 @@ def fill_file(
                 ends = filler.intervals(changed, extras.level) if changed else ((b, b) for b in fills)
                 write_intervals(drafts["intervals"], table, fills, ends)
         if extras.save_model and model:
-            model_file.save(drafts["save_model"], model_file.SavedModel(model, table.names, table.categories))
+            model_file.save(drafts["save_model"], model_file.SavedModel(model, table.schema.without_unused()))
         if extras.json:
             write_json(drafts["json"], summary.as_json())
         if extras.report:
-            from varifill.cli.evaluation import Evaluation
+            from varifill.workflows.evaluation import Evaluation
 
             evaluation = Evaluation(table, filler.settings)
             evaluation.write_report(drafts["report"], display_name(file), list(summary.lines()), fills)
@@ -97,22 +95,10 @@ def _reporting(blocks: Sequence[Floats], progress: Progress) -> Iterator[Floats]
         yield block
 
 
-def _for_model(saved: model_file.SavedModel, options: ReadOptions, steering: ModelOptions) -> ReadOptions:
-    if replace(steering, seed=0, time_column=None) != ModelOptions() or options.categorical:
+def for_model(saved: model_file.SavedModel, options: ReadOptions, steering: ModelOptions) -> ReadOptions:
+    said = options.categorical or options.kinds or options.keep_gaps or options.groups
+    if replace(steering, seed=0, time_column=None) != ModelOptions() or said:
         raise ValueError("a saved model keeps the settings it was fitted with; give them without --model")
-    if saved.names is None:
-        return options
-    if options.columns or options.exclude:
+    if saved.schema.named and (options.columns or options.exclude):
         raise ValueError("a saved model names its own columns; leave out --columns and --exclude")
-    names = unique_names(saved.names)
-    return replace(options, model_columns={name: saved.categories.get(i) for i, name in enumerate(names)})
-
-
-def _check_width(saved: model_file.SavedModel, table: Table) -> None:
-    """A model fitted on a bare array knows its columns only by position."""
-    width = len(saved.model.expected_error)
-    if saved.names is None and (len(table.columns) != width or table.categories):
-        raise ValueError(
-            f"the model takes {width} columns of numbers, but these are in use: {listed(table.names)}; "
-            "choose them with --columns"
-        )
+    return replace(options, schema=saved.schema)

@@ -8,10 +8,15 @@ from itertools import pairwise
 import numpy as np
 
 from varifill._util.types import Floats
-from varifill.estimators.roles import MONTHS
-from varifill.formats.errors import FormatError
 
 DAY = 86_400
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ANY_MONTH = rf"({'|'.join(MONTHS)})[a-z]*\.?"
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}:\d\d|\d{4}[-/ ]?[qw]\d|\d{4}[-/]\d\d$|\d\d/\d{4}$"
+    rf"|\d{{1,4}}[-/. ]*{_ANY_MONTH}([-/., ]|$)|([a-z]+,? )?{_ANY_MONTH}[-/ ]\d",
+    re.IGNORECASE,
+)
 _STRIDE = 2 * DAY  # Wider than a day, so that rounding cannot carry a time into the next date.
 _CLOCK = re.compile(r"([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))?")
 _LOCAL = re.compile(
@@ -30,6 +35,11 @@ Readings = tuple[int | None, int | None]
 """A date's day number if the day comes first, and if the month does; None where that is no date."""
 
 
+def is_date(text: str) -> bool:
+    """Whether it begins like a date or a time of day."""
+    return bool(_DATE.match(text))
+
+
 class Clock:
     """Whether 10/03/2004 is in March shows only once the whole column is seen.
 
@@ -39,14 +49,20 @@ class Clock:
     def __init__(self) -> None:
         self.undated = ""
         """The first stamp that has no date."""
+        self.clocked = False
+        """Whether such stamps are hours and minutes, rather than bare numbers."""
         self._seen: dict[Readings, int] = {}
         self._examples: list[str] = []
         self._days = np.empty(0)
 
+    @property
+    def dated(self) -> bool:
+        return bool(self._seen)
+
     def read(self, text: str, number: float | None) -> float | None:
         """None if `text` is no time. `number` is its value, if it is a number."""
         if clock := _CLOCK.fullmatch(text):
-            number = _seconds(*clock.groups())
+            number, self.clocked = _seconds(*clock.groups()), True
         if number is not None:
             self.undated = self.undated or text
             return number
@@ -61,14 +77,12 @@ class Clock:
     def settle(self, name: str) -> str:
         """Take the order in which the dates exist, rise and lie closest. Returns a note if in doubt."""
         if self._seen and self.undated:
-            raise FormatError(f"--time-column: {name!r} holds dates, but {self.undated!r} has no date")
+            raise ValueError(f"{name!r} holds dates, but {self.undated!r} has no date")
         orders = {order: [day[at] for day in self._seen] for at, order in enumerate(_ORDERS)}
         valid = {order: list(filter(None, days)) for order, days in orders.items() if None not in days}
         if not valid:
             day, month = (self._examples[days.index(None)] for days in reversed(orders.values()))
-            raise FormatError(
-                f"--time-column: in {name!r}, {day!r} has the day first, but {month!r} the month"
-            )
+            raise ValueError(f"in {name!r}, {day!r} has the day first, but {month!r} the month")
         best = min(valid, key=lambda order: (_falls(valid[order]), np.ptp(valid[order] or [0])))
         self._days = np.array(valid[best], dtype=float) - date(1970, 1, 1).toordinal()
         doubt = any(days != valid[best] and not _falls(days) for days in valid.values())

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from varifill._util.atomic import atomic_path
-from varifill.cli.terminal import progress_bar, say
+from varifill._util.terminal import progress_bar, say
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
 

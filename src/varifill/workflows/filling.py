@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from varifill._util.types import Floats, Progress
+from varifill.columns.kinds.real import Real
 from varifill.formats.blocks import MEMORY_CELLS, BlockStore
+from varifill.formats.digits import fill_decimals
 from varifill.formats.table import Table
 from varifill.models import fitting
 from varifill.models.model import Model
@@ -51,7 +53,7 @@ class Filler:
             yield from zip(*ends, strict=True)
 
     def _as_fills(self, piece: Floats, filled: Floats, model: Model) -> Iterator[Floats]:
-        for block in self._blocks(self._rounded(np.where(np.isnan(piece), filled, np.nan), model)):
+        for block in self._blocks(self._rounded(self.table.schema.fills(piece, filled), model)):
             yield self.table.storable(block)
 
     def _blocks(self, piece: Floats) -> Iterator[Floats]:
@@ -62,9 +64,10 @@ class Filler:
         if not self.table.source.decimal_digits:
             return values
         rounded = values.copy()
-        for index, profile in enumerate(self.table.profiles):
-            decimals = profile.fill_decimals(model.choice.exact)
-            if decimals is not None and decimals < 300 and index not in self.settings.categorical:
+        for index, field in self.table.schema.model_fields():
+            profile = self.table.profiles[index]
+            decimals = fill_decimals(profile, model.choice.exact)
+            if decimals is not None and decimals < 300 and isinstance(field.kind, Real):
                 column = rounded[:, index]
                 small = np.abs(column) < 1e15 / 10.0**decimals
                 bounds = (self.settings.bounds or {}).get(index, (-math.inf, math.inf))

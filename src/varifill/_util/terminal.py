@@ -21,15 +21,15 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. It draws only on a terminal, and leaves no trace."""
-    if not sys.stderr.isatty():
+def progress_bar(title: str, asked: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. Unless `asked` for, it draws only on a terminal."""
+    if not asked and not sys.stderr.isatty():
         yield lambda share: None
         return
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
     columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=not asked, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=1)
         yield lambda share: bar.update(task, completed=share)

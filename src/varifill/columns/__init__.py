@@ -1,0 +1,1 @@
+"""What each column is: its kind, and one schema for every way in."""

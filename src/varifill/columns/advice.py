@@ -1,0 +1,80 @@
+"""What users are told of their columns, with each remedy as an argument or as a flag."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from varifill._util.wording import listed
+from varifill.columns.gap_codes import likely_codes
+from varifill.columns.kind import Role
+from varifill.columns.kinds.free_text import FreeText
+from varifill.columns.kinds.tick import Tick
+from varifill.columns.labels import twins
+from varifill.columns.profile import Profile
+from varifill.columns.schema import Field, Schema
+
+
+@dataclass(frozen=True)
+class Voice:
+    """Speaks to users of the command, or of Python."""
+
+    command: bool
+
+    def option(self, argument: str, *names: Any) -> str:
+        if self.command:
+            return f"--{argument.replace('_', '-')} {shlex.quote(','.join(map(str, names)))}"
+        return f"{argument}={names[0] if len(names) == 1 else list(names)!r}"
+
+    def kind(self, name: Any, kind: str) -> str:
+        return f"--kinds {shlex.quote(f'{name}={kind}')}" if self.command else f"kinds={ {name: kind} }"
+
+
+COMMAND, PYTHON = Voice(True), Voice(False)
+
+
+def why_left(field: Field, gaps: int, rows: int, voice: Voice) -> str:
+    """For a column that is not filled; empty if the user asked for that, or if its blanks are values."""
+    name, kind = field.name, field.kind
+    if field.role == Role.FILLED or not gaps or (field.chosen and field.role in (Role.UNUSED, Role.KEPT)):
+        return ""
+    if isinstance(kind, Tick) and (field.declared or 2 * gaps >= rows):
+        return ""
+    if field.chosen:
+        return f"Column {name!r} gives the {'time' if field.role == Role.TIME else 'groups'}, so its gaps are left; fill it first."
+    if field.declared:
+        return ""
+    if isinstance(kind, FreeText) and kind.of_numbers:
+        return (
+            f"Column {name!r} holds numbers as text, so its gaps are left; "
+            f"to fill them, convert it or give {voice.kind(name, 'real')}."
+        )
+    remedy = (
+        "whole" if field.storage.numeric and kind.remedy in ("", "category") else kind.remedy or "category"
+    )
+    return (
+        f"Column {name!r} is taken as {kind.name}, so its gaps are left; "
+        f"to fill them, give {voice.kind(name, remedy)}."
+    )
+
+
+def doubts(schema: Schema, profiles: Sequence[Profile], voice: Voice) -> Iterator[str]:
+    """Values that probably mean something else than they say. `profiles` are of the model's columns."""
+    by_codes: dict[tuple[float, ...], list[str]] = defaultdict(list)
+    for index, field in schema.model_fields():
+        if field.kind.levels:
+            if pair := twins(field.kind.levels):
+                yield f"In column {field.name!r}, {pair[0]!r} and {pair[1]!r} count as different categories."
+        elif codes := likely_codes(profiles[index]):
+            by_codes[tuple(codes)].append(repr(field.name))
+    for found, names in by_codes.items():
+        yield _codes_note([f"{code:.10g}" for code in found], names, voice)
+
+
+def _codes_note(codes: Iterable[str], names: list[str], voice: Voice) -> str:
+    texts = list(codes)
+    stands, marks = ("stands", "it marks a gap") if len(texts) == 1 else ("stand", "they mark gaps")
+    remedy = "add " + " ".join(f"--missing {text}" for text in texts) if voice.command else "put NaN there."
+    where = f"column{'s' * (len(names) > 1)} {listed(names, 3)}"
+    return f"{' and '.join(texts)} {stands} apart from the other values in {where}. If {marks}, {remedy}"

@@ -1,0 +1,87 @@
+"""Part of a column, in the one form that arrays, frames and files all give and take."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from varifill._util.types import Bools, Floats
+
+Label = str | int | float | bool
+
+
+class Storage(StrEnum):
+    """How a column is held, which says less than its kind: floats may be counts, and text may be dates."""
+
+    FLOAT = "float"
+    INTEGER = "integer"
+    TEXT = "text"
+    CATEGORY = "category"
+    """Booleans, or a type that lists its labels."""
+    ORDERED = "ordered"
+    DATE = "date"
+    DURATION = "duration"
+    CLOCK = "clock"
+    OTHER = "other"
+    """Lists, bytes and the like."""
+
+    @property
+    def numeric(self) -> bool:
+        return self in (Storage.FLOAT, Storage.INTEGER)
+
+
+class CellError(ValueError):
+    """A cell that its column's kind cannot take. Whoever knows the column's name adds it."""
+
+    def __init__(self, row: int, content: object, wanted: str) -> None:
+        super().__init__(row, content, wanted)
+        self.row, self.content, self.wanted = row, content, wanted
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`values` are NaN in the gaps. They are numbers, seconds, or with `labels` places in that list."""
+
+    values: Floats
+    storage: Storage = Storage.FLOAT
+    labels: Sequence[Label] | None = None
+    examples: Sequence[str] | None = None
+    """Of text with too many labels to list. Its values then only show where the gaps are."""
+
+    @property
+    def gaps(self) -> Bools:
+        return np.isnan(self.values)
+
+    def labelled(self) -> "Cells":
+        """The same cells, with numbers taken as labels."""
+        if self.labels is not None:
+            return self
+        numbers, places = np.unique(self.values[~self.gaps], return_inverse=True)
+        values = self.values.copy()
+        values[~self.gaps] = places
+        return Cells(values, self.storage, [int(x) if x.is_integer() else x for x in numbers.tolist()])
+
+    def mapped(self, convert: Callable[[Any], float | None], wanted: str = "") -> Floats:
+        """What `convert` makes of each cell's label. None means that the label is not the `wanted` thing."""
+        cells, found, seen = self.labelled(), np.full(len(self.values), np.nan), ~self.gaps
+        assert cells.labels is not None
+        present, first, places = np.unique(cells.values[seen], return_index=True, return_inverse=True)
+        numbers = [convert(cells.labels[place]) for place in present.astype(np.intp).tolist()]
+        if None in numbers:
+            bad = min((i for i, x in enumerate(numbers) if x is None), key=first.__getitem__)
+            raise CellError(int(np.flatnonzero(seen)[first[bad]]), cells.labels[int(present[bad])], wanted)
+        found[seen] = np.array(numbers, dtype=float)[places]
+        return found
+
+    def listed(self) -> list[Any]:
+        """The labels or numbers of the cells that are no gaps."""
+        seen = self.values[~self.gaps].tolist()
+        return seen if self.labels is None else [self.labels[int(place)] for place in seen]
+
+    @classmethod
+    def spelt(cls, values: Floats, spell: Callable[[float], str]) -> "Cells":
+        """Numbers as text."""
+        cells = cls(values).labelled()
+        return cls(cells.values, Storage.TEXT, [spell(float(x)) for x in cells.labels or []])

@@ -1,0 +1,38 @@
+"""Numbers such as -9999, or 98 and 99 in a survey, that probably stand for gaps."""
+
+import re
+
+from varifill.columns.profile import Profile
+
+_CODE = re.compile(r"-?9{2,}(\.9+)?|-?9+[678]|-[1-9]00+|-?(77+|88+|32767|32768|65535|999\.25)|-9")
+_SMALL_CODE = re.compile(r"-[1-8]|[789]")
+_MOST_CODES = 4
+_FEWEST_FOR_SMALL = 30
+"""One digit is a likely code only beside this many values, none of which comes near it."""
+
+
+def likely_codes(profile: Profile) -> list[float]:
+    """Extreme values that look like codes and stand apart from the rest, at either end."""
+    if not profile.storage.numeric:
+        return []
+    numbers, found = profile.numbers, []
+    for ordered in (numbers, numbers[::-1]):
+        for count in range(min(_MOST_CODES, len(numbers) - 2), 0, -1):
+            codes = ordered[:count].tolist()
+            if _stand_apart(codes, float(ordered[count]), float(ordered[-1]), profile):
+                found += codes
+                break
+    return sorted(found)
+
+
+def _stand_apart(codes: list[float], nearest: float, farthest: float, profile: Profile) -> bool:
+    texts, distance, rest = [f"{x:.10g}" for x in codes], abs(nearest - codes[-1]), abs(farthest - nearest)
+    if all(map(_CODE.fullmatch, texts)):
+        return distance > max(rest / 2, 2) or codes[-1] < -9 < 0 <= nearest
+    if profile.observed < _FEWEST_FOR_SMALL or not all(
+        _CODE.fullmatch(x) or _SMALL_CODE.fullmatch(x) for x in texts
+    ):
+        return False
+    if codes[-1] < 0:
+        return nearest > 1 or (nearest >= 0 and distance >= 2)
+    return profile.whole and farthest >= 0 and nearest <= 5 and distance >= max(3, rest / 2)

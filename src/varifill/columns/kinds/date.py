@@ -1,0 +1,85 @@
+"""Dates and times of day. They pass through unless they are declared, and are then filled as seconds."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from varifill._util.records import stored
+from varifill._util.types import Floats
+from varifill.columns.cells import Cells, Storage
+from varifill.columns.clock import is_date
+from varifill.columns.kind import Kind, Role, words_of
+from varifill.columns.profile import Profile
+from varifill.columns.stamps import DateStyle, coarsest_step, rounded
+
+_EPOCHS = [(1e8, 5e9), (1e11, 5e12), (1e17, 5e18)]
+"""Where seconds, milliseconds and nanoseconds since 1970 lie."""
+_COMPACT = "%Y%m%d"
+
+
+@stored("date", "pattern", "step")
+@dataclass(frozen=True)
+class Date(Kind):
+    """`pattern` is the strftime pattern of text, and `step` the seconds that all values are multiples of."""
+
+    pattern: str = ""
+    step: float = 0.0
+
+    name = "date"
+    aliases = ("time", "datetime")
+    remedy = "date"
+
+    @classmethod
+    def detect(cls, name: str, profile: Profile) -> Self | None:
+        if profile.storage.numeric:
+            named = not {"date", "timestamp"}.isdisjoint(words_of(name)[-1:]) and profile.observed
+            found = named and profile.whole and (_is_compact(profile) or _is_epoch(profile))
+        elif profile.storage == Storage.TEXT:
+            found = 2 * sum(map(is_date, profile.examples)) > len(profile.examples)
+        else:
+            found = profile.storage in (Storage.DATE, Storage.CLOCK)
+        return cls() if found else None
+
+    @classmethod
+    def declared(cls, profile: Profile) -> Self:
+        if profile.storage == Storage.OTHER:
+            raise ValueError("it holds no dates")
+        compact = profile.storage.numeric and _is_compact(profile)
+        if not profile.examples and not compact:
+            return cls("", coarsest_step(profile.numbers))
+        texts = list(map(str, profile.labels))
+        style = DateStyle(_COMPACT) if compact else DateStyle.of(texts)
+        return cls(style.pattern, coarsest_step(np.array(list(map(style.read, texts)), dtype=float)))
+
+    def role(self, declared: bool) -> Role:
+        return Role.FILLED if declared else Role.UNUSED
+
+    def _is_spelt(self, cells: Cells) -> bool:
+        return bool(self.pattern) and cells.storage not in (Storage.DATE, Storage.CLOCK)
+
+    def encode(self, cells: Cells) -> Floats:
+        if self._is_spelt(cells):
+            return cells.mapped(DateStyle(self.pattern).read, f"dates like {self.pattern}")
+        return cells.values if cells.labels is None else cells.mapped(self._style(cells).read, "dates")
+
+    def decode(self, fills: Floats, like: Cells) -> Cells:
+        fills = rounded(fills, self.step)
+        if self._is_spelt(like) or like.labels:
+            return Cells.spelt(fills, self._style(like).spell)
+        return Cells(fills, like.storage if like.storage.numeric and not like.gaps.all() else Storage.DATE)
+
+    def _style(self, cells: Cells) -> DateStyle:
+        return DateStyle(self.pattern) if self.pattern else DateStyle.of(list(map(str, cells.labels or ())))
+
+
+def _is_compact(profile: Profile) -> bool:
+    """As in 20240131."""
+    year, month, day = profile.numbers // 10_000, profile.numbers // 100 % 100, profile.numbers % 100
+    return bool(
+        ((year >= 1800) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all()
+    )
+
+
+def _is_epoch(profile: Profile) -> bool:
+    return any(low <= profile.numbers[0] and profile.numbers[-1] < high for low, high in _EPOCHS)

@@ -1,0 +1,136 @@
+"""What one pass over a column shows. The profiles of its parts add up, in any order."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from varifill._util.types import Floats
+from varifill.columns.cells import Cells, Label, Storage
+
+MOST_LABELS = 100_000
+"""Text with more labels is not listed, to bound memory, unless the user says what it is."""
+_MOST_NUMBERS = 20_000
+_ENDS = 8
+"""Of more different numbers, an even sample is kept, and this many at each end: enough for codes of gaps."""
+_EXAMPLES = 200
+_MOST_DECIMALS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """
+    Attributes
+    ----------
+    distinct : how many different values there are; of a column too varied to list, at most this many.
+    numbers : the different numbers, rising, or a sample of them with both ends.
+    counts : how often each label occurs; None for numbers and for text too varied to list.
+    order : the labels in rank order, if the column's type has one.
+    examples : some labels, as text.
+    """
+
+    storage: Storage
+    observed: int = 0
+    gaps: int = 0
+    distinct: int = 0
+    whole: bool = True
+    numbers: Floats = field(default_factory=lambda: np.empty(0))
+    counts: Counter[Label] | None = None
+    order: tuple[Label, ...] = ()
+    examples: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Profile":
+        seen = cells.values[~cells.gaps]
+        sizes = cells.storage, len(seen), len(cells.values) - len(seen)
+        if cells.examples is not None or cells.storage == Storage.OTHER:
+            return cls(*sizes, len(seen), examples=tuple(cells.examples or ())[:_EXAMPLES])
+        if cells.labels is None:
+            numbers = np.unique(seen)
+            return cls(*sizes, len(numbers), bool((numbers == np.rint(numbers)).all()), _thinned(numbers))
+        places, sums = np.unique(seen.astype(np.intp), return_counts=True)
+        counts = Counter({cells.labels[at]: n for at, n in zip(places.tolist(), sums.tolist(), strict=True)})
+        order = tuple(cells.labels) if cells.storage == Storage.ORDERED else ()
+        if cells.storage.numeric:
+            numbers = np.unique(np.array(list(counts), dtype=float))
+            return cls(*sizes, len(counts), bool((numbers % 1 == 0).all()), _thinned(numbers), counts)
+        return cls(*sizes, len(counts), counts=counts, order=order, examples=_some(counts))
+
+    def __add__(self, other: "Profile") -> "Profile":
+        observed, gaps = self.observed + other.observed, self.gaps + other.gaps
+        first, second = (self, other) if self.observed or not other.observed else (other, self)
+        if not second.observed:
+            second = Profile(first.storage, counts=Counter())
+        storage = Storage.FLOAT if second.storage == Storage.FLOAT else first.storage
+        numbers, counts = np.union1d(first.numbers, second.numbers), None
+        shared = len(first.numbers) + len(second.numbers) - len(numbers)
+        distinct = first.distinct + second.distinct - shared
+        if first.counts is not None and second.counts is not None:
+            counts = first.counts.copy()
+            counts.update(second.counts)
+            distinct = len(counts)
+        return Profile(
+            storage,
+            observed,
+            gaps,
+            distinct,
+            first.whole and second.whole,
+            _thinned(numbers),
+            counts,
+            tuple(dict.fromkeys(first.order + second.order)),
+            first.examples if counts is None else _some(counts),
+        )
+
+    @property
+    def blank_share(self) -> float:
+        return self.gaps / max(self.gaps + self.observed, 1)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether a value occurs at least twice on average, as labels of categories and subjects do."""
+        return 0 < 2 * self.distinct <= self.observed
+
+    @property
+    def labels(self) -> list[Label]:
+        """The different values, if they are all known."""
+        if self.counts is not None:
+            return list(self.counts)
+        if len(self.numbers) < self.distinct:
+            raise ValueError("it has too many different values")
+        return [int(x) if x.is_integer() else x for x in self.numbers.tolist()]
+
+    @cached_property
+    def decimals(self) -> int | None:
+        """The fewest decimals that spell every number, or None if there are too many."""
+        fractions = self.numbers[np.abs(self.numbers) < 2**52]
+        fits = (
+            n for n in range(not self.whole, _MOST_DECIMALS + 1) if (fractions.round(n) == fractions).all()
+        )
+        return next(fits, None)
+
+
+def merged(names: Sequence[Any], first: Sequence[Profile], second: Sequence[Profile]) -> list[Profile]:
+    """The profiles of two parts of a table, added column by column."""
+    found = []
+    for name, a, b in zip(names, first, second, strict=True):
+        if a.observed and b.observed and a.storage.numeric != b.storage.numeric:
+            raise ValueError(
+                f"Column {name!r} is stored as {a.storage} in one part, but {b.storage} in another."
+            )
+        found.append(a + b)
+    return found
+
+
+def _thinned(numbers: Floats) -> Floats:
+    if len(numbers) <= _MOST_NUMBERS:
+        return numbers
+    step = -(-len(numbers) // (_MOST_NUMBERS - 2 * _ENDS))
+    return np.concatenate([numbers[:_ENDS], numbers[_ENDS:-_ENDS:step], numbers[-_ENDS:]])
+
+
+def _some(counts: Counter[Label]) -> tuple[str, ...]:
+    return tuple(map(str, islice(counts, 0, None, -(-len(counts) // _EXAMPLES) or 1)))

@@ -1,0 +1,142 @@
+"""A table's columns as a fit found them, and the way from their cells to a model's matrix and back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from varifill._util.records import stored
+from varifill._util.types import Floats
+from varifill.columns.cells import CellError, Cells, Storage
+from varifill.columns.kind import Kind, Role, Scale
+from varifill.columns.labels import subject_keys
+from varifill.columns.writing import conformed
+
+
+class Reader(Protocol):
+    def __call__(self, position: int, labelled: bool = False, /) -> Cells:
+        """One column. With `labelled`, every different value keeps its own label, however many or large."""
+
+
+@stored("field", "name", "kind", "role", "storage", "declared", "chosen")
+@dataclass(frozen=True)
+class Field:
+    """One column. The user `declared` its kind, or has `chosen` its role."""
+
+    name: Any
+    kind: Kind
+    role: Role
+    storage: Storage
+    declared: bool = False
+    chosen: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "role", Role(self.role))  # A model file holds these two as text.
+        object.__setattr__(self, "storage", Storage(self.storage))
+
+    def encode(self, cells: Cells, first_row: int = 0) -> Floats:
+        try:
+            values = self.kind.encode(cells)
+        except CellError as error:
+            place = f"row {first_row + error.row} holds {error.content!r}"
+            raise ValueError(
+                f"Column {self.name!r} held {error.wanted} or was said to, but {place}."
+            ) from None
+        except ValueError as error:
+            raise ValueError(f"Column {self.name!r} held numbers or was said to, but {error}.") from None
+        return values
+
+
+@stored("schema", "fields", "named", "time_index")
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """
+    Attributes
+    ----------
+    named : whether the table named its columns; else a field's name is its position.
+    time_index : the pandas index that a series takes its time from: of "dates", "numbers", "any" or "none".
+    """
+
+    fields: tuple[Field, ...]
+    named: bool = True
+    time_index: str = "none"
+
+    def having(self, *roles: Role) -> list[int]:
+        return [position for position, field in enumerate(self.fields) if field.role in roles]
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The field of each column of the model's matrix. The subjects' keys come last, if there are any."""
+        return self.having(Role.FILLED, Role.KEPT) + self.having(Role.GROUP)[:1]
+
+    @property
+    def names(self) -> list[Any]:
+        return [field.name for field in self.fields]
+
+    def model_fields(self) -> Iterator[tuple[int, Field]]:
+        """Each column of the model's matrix but the subjects' keys, with its field."""
+        return enumerate(self.fields[position] for position in self.having(Role.FILLED, Role.KEPT))
+
+    def scales(self) -> dict[str, Any]:
+        """What the model's settings say of the columns."""
+
+        def on(*scales: Scale) -> tuple[int, ...]:
+            return tuple(index for index, field in self.model_fields() if field.kind.scale in scales)
+
+        return {
+            "categorical": on(Scale.NOMINAL, Scale.ORDINAL),
+            "ordered": on(Scale.ORDINAL),
+            "integer": on(Scale.WHOLE),
+            "two_valued": {i: field.kind.pair for i, field in self.model_fields() if field.kind.pair} or None,
+            "group": len(self.used) - 1 if self.having(Role.GROUP) else None,
+        }
+
+    @property
+    def floats(self) -> list[int]:
+        """The model's columns that can take an expected value, such as 2.4 children."""
+        return [
+            i for i, field in self.model_fields() if field.storage == Storage.FLOAT and not field.declared
+        ]
+
+    def keys(self, read: Reader) -> Floats | None:
+        groups = self.having(Role.GROUP)
+        return subject_keys([read(position, True) for position in groups]) if groups else None
+
+    def encode(self, read: Reader, first_row: int = 0) -> Floats:
+        """Rows x the model's columns."""
+        columns = [
+            field.encode(read(self.used[index], _has_labels(field)), first_row)
+            for index, field in self.model_fields()
+        ]
+        keys = self.keys(read)
+        return np.column_stack(columns if keys is None else [*columns, keys])
+
+    def fills(self, values: Floats, filled: Floats) -> Floats:
+        """What is to be written of a model's answer, with NaN everywhere else."""
+        written = np.array([self.fields[position].role == Role.FILLED for position in self.used])
+        return np.where(np.isnan(values) & written, filled, np.nan)
+
+    def decode(self, fills: Floats, read: Reader) -> dict[int, Cells]:
+        """For each field that has fills, those in the terms of its own cells."""
+        changed = {}
+        for index in np.flatnonzero(~np.isnan(fills).all(axis=0)).tolist():
+            field = self.fields[self.used[index]]
+            like = read(self.used[index], _has_labels(field))
+            changed[self.used[index]] = conformed(field.kind.decode(fills[:, index], like), like)
+        return changed
+
+    def without_unused(self) -> "Schema":
+        return Schema(tuple(f for f in self.fields if f.role != Role.UNUSED), self.named, self.time_index)
+
+    def kinds(self) -> dict[Any, str]:
+        return {field.name: field.kind.name for field in self.fields}
+
+    def model_names(self) -> list[str]:
+        """Of the model's columns, as messages say them."""
+        return [str(self.fields[at].name) if self.named else f"column {at}" for at in self.used]
+
+
+def _has_labels(field: Field) -> bool:
+    return field.storage == Storage.TEXT or bool(field.kind.levels)

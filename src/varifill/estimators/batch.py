@@ -1,0 +1,98 @@
+"""Rows to be filled, matched to a fitted schema: the model's view of them, and the way back."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from varifill._util.types import Bools, Floats
+from varifill.columns.advice import PYTHON, why_left
+from varifill.columns.cells import Cells
+from varifill.columns.kind import Role
+from varifill.columns.kinds.tick import Tick
+from varifill.columns.schema import Schema
+from varifill.columns.writing import conformed
+from varifill.estimators.tables import Table
+
+
+class Batch:
+    """`places` give each field's position in the table. `values` are rows x the model's columns."""
+
+    def __init__(self, table: Table, schema: Schema, places: Mapping[int, int] | None = None) -> None:
+        self.table, self.schema = table, schema
+        self.places = dict(enumerate(range(len(schema.fields)))) if places is None else places
+        self.values = schema.encode(self.read)
+        if (infinite := np.isinf(self.values)).any():
+            row, index = np.argwhere(infinite)[0]
+            name = schema.fields[schema.used[index]].name
+            raise ValueError(f"X has infinity at row {row}, column {name!r}; only NaN marks a gap.")
+
+    def read(self, position: int, labelled: bool = False, /) -> Cells:
+        return self.table.cells(self.places[position], labelled)
+
+    def filled(self, answer: Floats) -> Any:
+        """A copy of the table with the model's answer in its gaps."""
+        changed = self.schema.decode(self.schema.fills(self.values, answer), self.read)
+        return self.table.with_fills({self.places[position]: new for position, new in changed.items()})
+
+    def transformed(self, answer: Floats, added: Mapping[str, Floats], as_numbers: bool) -> Any:
+        """The same in the fitted order, and with `as_numbers` as an array, in which a blank tick is 0."""
+        order = [self.places[position] for position in range(len(self.schema.fields))]
+        if not as_numbers:
+            return self.table.arranged(self.filled(answer), order, added)
+        fills, indices = (
+            self.schema.fills(self.values, answer),
+            dict(map(reversed, enumerate(self.schema.used))),
+        )
+        single = getattr(self.table.native, "dtype", None) == np.float32
+        numbers = np.empty((self.table.rows, len(order) + len(added)), np.float32 if single else np.float64)
+        for position, field in enumerate(self.schema.fields):
+            own = self.read(position)
+            own = Cells(own.values) if own.gaps.all() else own
+            numbers[:, position] = own.values
+            if isinstance(field.kind, Tick):
+                numbers[own.gaps, position] = 0.0
+            elif field.role == Role.FILLED and own.gaps.any():
+                new = conformed(field.kind.decode(fills[:, indices[position]], own), own)
+                np.copyto(numbers[:, position], new.values, "same_kind", where=own.gaps)
+        for position, marks in enumerate(added.values(), len(order)):
+            numbers[:, position] = marks
+        return numbers
+
+    def holds_numbers(self) -> bool:
+        """Whether every column does. One that is all gaps is taken to hold what it did in the fit."""
+        if hasattr(self.table.native, "dtype"):
+            return all(
+                f.storage.numeric or not np.isnan(self.values[:, i]).any()
+                for i, f in self.schema.model_fields()
+            )
+        columns = ((field, self.read(position)) for position, field in enumerate(self.schema.fields))
+        return all((f.storage if cells.gaps.all() else cells.storage).numeric for f, cells in columns)
+
+    def left_gaps(self, answer: Floats, wanted: Bools | None, empty: list[int]) -> Iterator[str]:
+        """A warning for each column that keeps gaps which the user did not ask to keep."""
+        unfilled = np.isnan(answer) if wanted is None else np.isnan(answer) & ~wanted
+        never = []
+        for index, field in self.schema.model_fields():
+            if field.role == Role.FILLED and unfilled[:, index].any():
+                if index in empty:
+                    never.append(field.name)
+                else:
+                    yield (
+                        f"Column {field.name!r} keeps {unfilled[:, index].sum():,} gaps, near which too little "
+                        "is seen; to fill them, pass more of its series, or fit without time_series."
+                    )
+        yield from [never_observed(never)] if never else []
+        for position, place in self.places.items():
+            if (field := self.schema.fields[position]).role != Role.FILLED:
+                yield why_left(field, int(self.table.cells(place).gaps.sum()), self.table.rows, PYTHON)
+        for place in sorted(set(range(len(self.table.names))) - set(self.places.values())):
+            if self.table.cells(place).gaps.any():
+                yield f"Column {self.table.names[place]!r} is not in the model, so its gaps are left; fit with it."
+
+
+def never_observed(names: list[Any]) -> str:
+    return (
+        f"No value is observed in column {', '.join(map(repr, names))} of X; it stays NaN. "
+        "To fill it, fit on rows that have it."
+    )

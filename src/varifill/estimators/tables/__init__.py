@@ -1,0 +1,43 @@
+"""Arrays and dataframes as cells, and fills put back without touching any other cell."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import narwhals.stable.v2 as nw
+
+from varifill._util.types import Floats
+from varifill.columns.cells import Cells
+
+
+class Table(Protocol):
+    native: Any
+    names: list[Any]
+    """Positions, for an array."""
+    rows: int
+
+    def cells(self, position: int, labelled: bool = False, /) -> Cells:
+        """As `columns.schema.Reader`."""
+
+    def index(self) -> Cells | None:
+        """The row labels, if they could be the time."""
+
+    def with_fills(self, fills: Mapping[int, Cells]) -> Any:
+        """A copy in which the cells that are no gaps in `fills` are changed."""
+
+    def arranged(self, native: Any, order: list[int], added: Mapping[str, Floats]) -> Any:
+        """Such a copy with its columns in this order, and more after them."""
+
+
+def is_frame(X: object) -> bool:
+    if nw.dependencies.is_polars_lazyframe(X):
+        raise ValueError("X is a LazyFrame; call X.collect() first.")
+    return bool(nw.dependencies.is_into_dataframe(X))
+
+
+def table_of(X: Any) -> Table:
+    """Of a dataframe, or of an array that was checked."""
+    from varifill.estimators.tables import array, columnar, pandas
+
+    if nw.dependencies.is_pandas_dataframe(X):
+        return pandas.PandasTable(X)
+    return columnar.ColumnarTable(X) if is_frame(X) else array.ArrayTable(X)

@@ -1,0 +1,1 @@
+"""What the commands do: fill a file, fill a folder, evaluate, summarise."""

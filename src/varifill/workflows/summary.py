@@ -1,0 +1,192 @@
+"""What `fill` did, for people and as JSON."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from varifill import __version__
+from varifill._util.types import Floats
+from varifill._util.wording import counted, listed
+from varifill.columns.advice import COMMAND, why_left
+from varifill.columns.kind import Role
+from varifill.columns.profile import Profile
+from varifill.columns.schema import Field, Schema
+from varifill.formats.table import Table
+from varifill.models.choice import Choice
+from varifill.models.model import Model
+
+_SELF_EVIDENT = ("empty", "frame", "frame or likelihood", "time", "group")
+_MOST_WARNINGS = 6
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    text = json.dumps({"version": __version__, **content}, indent=2, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _by_value(items: Mapping[Any, str]) -> Iterable[tuple[str, list[str]]]:
+    names = defaultdict(list)
+    for name, value in items.items():
+        names[value].append(str(name))
+    return names.items()
+
+
+def passed_lines(passed: Mapping[str, str]) -> list[str]:
+    said = {name: reason for name, reason in passed.items() if reason not in _SELF_EVIDENT}
+    return [f"Left as they are ({reason}): {listed(names)}." for reason, names in _by_value(said)]
+
+
+def kind_lines(schema: Schema) -> list[str]:
+    return [f"{kind.capitalize()}: {listed(names, 30)}." for kind, names in _by_value(schema.kinds())]
+
+
+def count_fills(fills: Iterable[Floats], columns: int) -> list[int]:
+    return list(
+        sum(((~np.isnan(block)).sum(axis=0) for block in fills), np.zeros(columns, dtype=int)).tolist()
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`profiles` go by the schema's fields; `names`, `points` and `filled` by the model's columns."""
+
+    schema: Schema
+    profiles: Mapping[int, Profile]
+    names: Sequence[str]
+    points: Sequence[str | None]
+    model: Model | None
+    filled: Sequence[int]
+    passed: Mapping[str, str]
+    notes: Sequence[str]
+    unstorable: str = ""
+
+    @classmethod
+    def of(cls, table: Table, model: Model | None, fills: Iterable[Floats]) -> "Summary":
+        points, filled = [column.point for column in table.columns], count_fills(fills, len(table.columns))
+        described = table.schema, table.field_profiles, table.names, points
+        return cls(*described, model, filled, table.passed, table.notes, table.source.unstorable)
+
+    @property
+    def rows(self) -> int:
+        profile = self.profiles[self.schema.used[0]]
+        return profile.observed + profile.gaps
+
+    @property
+    def gaps(self) -> int:
+        return sum(profile.gaps for _, field, profile in self._columns() if field.role == Role.FILLED)
+
+    @property
+    def _choice(self) -> Choice | None:
+        return self.model and self.model.choice.named(self.names)
+
+    def _columns(self) -> list[tuple[int, Field, Profile]]:
+        return [(i, field, self.profiles[self.schema.used[i]]) for i, field in self.schema.model_fields()]
+
+    def lines(self) -> Iterator[str]:
+        filled, count = sum(self.filled), len(self._columns())
+        size = f"{counted(self.rows, 'row')} x {counted(count, 'column')}"
+        if not self.gaps:
+            yield f"No gaps in {size}."
+        else:
+            some = "" if filled == self.gaps else f"{filled:,} of "
+            yield f"Filled {some}{counted(self.gaps, 'gap')} ({self.gaps / (self.rows * count):.1%} of {size})."
+        if self.model and (choice := self._choice) and filled:
+            yield f"Model: {choice.describe()}"
+            yield from self._structure(choice)
+            if errors := self._errors(self.model):
+                yield f"Typical error: {listed(errors, 6)}."
+            yield from (f"Note: {note}" for note in choice.notes)
+        yield from self._unfilled()
+        yield from passed_lines(self.passed)
+        warnings = self._warnings()
+        yield from warnings[:_MOST_WARNINGS]
+        if len(warnings) > _MOST_WARNINGS:
+            yield f"So it is with {counted(len(warnings) - _MOST_WARNINGS, 'more column')}; --json lists them."
+
+    def _structure(self, choice: Choice) -> Iterator[str]:
+        for title, role in (("Time", Role.TIME), ("Groups", Role.GROUP)):
+            if positions := self.schema.having(role):
+                yield f"{title}: {listed([str(self.schema.names[position]) for position in positions])}."
+        for title, texts in (("Equations kept", choice.equations), ("Seasons", choice.seasons)):
+            if texts:
+                yield f"{title}: {listed(texts)}."
+
+    def _errors(self, model: Model) -> list[str]:
+        return [
+            f"{self.names[index]} {error:.0%} wrong"
+            if field.kind.levels
+            else f"{self.names[index]} {_two_digits(error)}"
+            for index, field in self.schema.model_fields()
+            if self.filled[index] and math.isfinite(error := model.expected_error[index])
+        ]
+
+    def _unfilled(self) -> Iterator[str]:
+        never: dict[str, None] = {}
+        partly: dict[str, None] = {}
+        for index, field, profile in self._columns():
+            if field.role == Role.FILLED and self.filled[index] < profile.gaps:
+                (partly if profile.observed else never)[self.points[index] or self.names[index]] = None
+        if never:
+            yield f"Never observed, so still missing: {listed(list(never), 50)}."
+        if partly:
+            yield f"Gaps remain ({', or '.join(self._reasons())}): {listed(list(partly))}."
+        if ticks := [self.names[i] for i, field, _ in self._columns() if field.kind.name == "tick"]:
+            yield f"Ticks, whose blanks are values: {listed(ticks)}."
+
+    def _reasons(self) -> list[str]:
+        if self.model is None:
+            return [self.unstorable]
+        settings = self.model.settings
+        reasons = {
+            "longer than --max-gap": settings.max_gap or settings.max_gap_seconds,
+            "at the ends": not settings.fill_ends,
+            self.unstorable: self.unstorable,
+            "too far from anything seen": settings.time_series and self.model.choice.notes,
+        }
+        return [reason for reason, holds in reasons.items() if holds] or ["empty when the model was fitted"]
+
+    def _warnings(self) -> list[str]:
+        found = (
+            why_left(self.schema.fields[at], p.gaps, self.rows, COMMAND) for at, p in self.profiles.items()
+        )
+        return list(filter(None, found))
+
+    def as_json(self) -> dict[str, Any]:
+        choice = self._choice or Choice()
+        return {
+            "rows": self.rows,
+            "gaps": self.gaps,
+            "filled": sum(self.filled),
+            "model": choice.describe() if self.model else None,
+            "columns": [
+                {
+                    "name": self.names[index],
+                    "kind": "category" if field.kind.levels else "number",
+                    "gaps": profile.gaps,
+                    "filled": self.filled[index],
+                    "expected_error": known(self.model.expected_error[index]) if self.model else None,
+                }
+                for index, field, profile in self._columns()
+            ],
+            "kinds": {str(name): kind for name, kind in self.schema.kinds().items()},
+            "groups": [str(self.schema.names[position]) for position in self.schema.having(Role.GROUP)],
+            "time": [str(self.schema.names[position]) for position in self.schema.having(Role.TIME)],
+            "equations": choice.equations,
+            "seasons": choice.seasons,
+            "passed_through": self.passed,
+            "notes": [*self.notes, *choice.notes, *self._warnings()],
+        }
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
