@@ -2,6 +2,7 @@ import os
 import signal
 import warnings
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -71,8 +72,14 @@ def test_dataframes_are_filled_lazily(client):
     filled = imputer.transform(dd.from_pandas(frame, 4)).compute()
     np.testing.assert_allclose(filled, imputer.transform(frame))
     assert filled.index.equals(frame.index) and list(filled) == list(frame)
-    with pytest.raises(ValueError, match="'word' is"):
-        VarietyImputer().fit(dd.from_pandas(frame.assign(word="x"), 2))
+
+
+def test_another_scheduler_can_compute_while_a_client_is_open(client):
+    array = da.from_array(HOLED[::10], (200, 8))
+    with dask.config.set(scheduler="synchronous"):
+        imputer = VarietyImputer(effort="low").fit(array)
+    filled = imputer.transform(array).compute(scheduler="synchronous")
+    np.testing.assert_allclose(filled, imputer.transform(HOLED[::10]))
 
 
 def test_the_command_fills_a_folder_of_parquet(client, command, tmp_path):

@@ -10,6 +10,7 @@ import varifill
 from tests.samples import surface
 
 PASSED = ["id", "when", "note"]
+pytestmark = pytest.mark.filterwarnings("ignore:Column '(id|when|note)' .* its gaps are left")
 
 
 def table():
@@ -104,7 +105,8 @@ def test_a_category_column_may_be_empty_in_new_rows(kind):
 
 def test_identifiers_in_words_pass_through():
     frame = pd.DataFrame({"x": np.arange(30.0), "zip": ["01234", "05678", None] * 10})
-    assert varifill.fill(frame)["zip"].isna().sum() == 10
+    with pytest.warns(UserWarning, match="'zip' is taken as identifier"):
+        assert varifill.fill(frame)["zip"].isna().sum() == 10
 
 
 @pytest.mark.parametrize(
@@ -124,6 +126,8 @@ def test_mistakes_are_named(given, settings, message):
 def test_numbers_stored_as_text_are_pointed_out_but_codes_are_not(library):
     columns = {"x": np.arange(50.0), "code": [None, *(f"{i:04}" for i in range(49))]}
     frame = library.DataFrame(columns | {"mass": [None, "n.d.", *(f"{i / 7:.2f}" for i in range(48))]})
-    with pytest.warns(UserWarning, match="'mass' holds numbers as text") as caught:
+    with pytest.warns(
+        UserWarning, match="'mass' holds numbers as text|'code' is taken as identifier"
+    ) as caught:
         assert varifill.fill(frame).equals(frame)
-    assert len(caught) == 1
+    assert sum("numbers as text" in str(each.message) for each in caught) == 1

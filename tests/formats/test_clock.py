@@ -89,5 +89,5 @@ def test_typed_stamps(tmp_path, suffix):
 def test_text_in_parquet_is_not_taken_for_even_steps(tmp_path):
     frame = pd.DataFrame({"when": ["2024-01-01", "2024-01-02", "2024-03-01"], "x": [1.5, 2, 4]})
     frame.to_parquet(tmp_path / "in.parquet")
-    with pytest.raises(FormatError, match="'when' must hold numbers or timestamps"):
-        read_table(tmp_path / "in.parquet", OPTIONS)
+    steps = np.diff(read_table(tmp_path / "in.parquet", OPTIONS).times)
+    np.testing.assert_array_equal(steps, [86_400, 59 * 86_400])

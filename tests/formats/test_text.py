@@ -3,6 +3,8 @@ import codecs
 import numpy as np
 import pytest
 
+from varifill.columns.kinds import Category, Real
+from varifill.columns.schema import Field, Schema
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
 from varifill.formats.registry import read_table
@@ -10,6 +12,9 @@ from varifill.formats.text.numbers import parse_number
 
 CLEAN = "größe,b,c\n1.5,1200,3\n2.25,,4\n,3400,5\n4.5,4100,6\n"
 VALUES = [[1.5, 1200, 3], [2.25, np.nan, 4], [np.nan, 3400, 5], [4.5, 4100, 6]]
+KNOWN_REGIONS = Schema(
+    (Field("x", Real(), "filled", "float"), Field("region", Category(("EU", "NA")), "filled", "text"))
+)
 SAME = {
     "clean": CLEAN.encode(),
     "byte-order mark": codecs.BOM_UTF8 + CLEAN.encode(),
@@ -105,7 +110,7 @@ def test_dates_identifiers_and_text_pass_through(tmp_path):
         ("NA", {}, ["EU"], ""),
         ("NA", {"not_missing": ["NA"]}, ["EU", "NA"], ""),
         ("", {"missing": ["NA"]}, ["EU"], ""),
-        ("7", {"model_columns": {"x": None, "region": ["EU", "NA"]}}, ["EU", "NA"], ""),
+        ("7", {"schema": KNOWN_REGIONS}, ["EU", "NA"], ""),
     ],
 )
 def test_a_gap_word_can_be_a_category(tmp_path, gap, options, labels, note):

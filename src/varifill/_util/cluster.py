@@ -1,7 +1,6 @@
 """Tasks on Dask, each of which is one thread's work."""
 
 import pickle
-import sys
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
@@ -34,9 +33,9 @@ def _shared(value: Any) -> Any:
     """A handle for tasks that run now. A cluster gets the value once and keeps it if a worker is lost."""
     import dask
 
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
     name = f"varifill-{uuid.uuid4().hex}"
-    if not isinstance(client, getattr(sys.modules.get("distributed"), "Client", ())):
+    if not hasattr(client, "submit"):
         return dask.delayed(value, name=name, traverse=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")

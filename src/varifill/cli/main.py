@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 
 from varifill import __version__
+from varifill._util.terminal import say, tolerate_legacy_code_pages
 from varifill.cli.cluster import cluster
 from varifill.cli.evaluate import evaluate
 from varifill.cli.example import example
 from varifill.cli.fill import fill
 from varifill.cli.inspect import inspect
-from varifill._util.terminal import say, tolerate_legacy_code_pages
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(fill)

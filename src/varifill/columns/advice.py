@@ -42,7 +42,7 @@ def why_left(field: Field, gaps: int, rows: int, voice: Voice) -> str:
     if isinstance(kind, Tick) and (field.declared or 2 * gaps >= rows):
         return ""
     if field.chosen:
-        return f"Column {name!r} gives the {'time' if field.role == Role.TIME else 'groups'}, so its gaps are left; fill it first."
+        return f"Column {name!r} gives the {field.role}, so its gaps are left; fill it without that first."
     if field.declared:
         return ""
     if isinstance(kind, FreeText) and kind.of_numbers:

@@ -79,7 +79,11 @@ def _field(position: int, name: Any, profile: Profile, said: Overrides, named: b
         kind = _declared(said.kinds[position], profile)
     else:
         skipped = [Identifier] * (position in said.wanted)
-        kinds = [WholeNumber, Real] if position in said.measured else [k for k in KINDS if k not in skipped]
+        kinds = (
+            [WholeNumber] * (profile.storage == Storage.INTEGER) + [Real]
+            if position in said.measured
+            else [k for k in KINDS if k not in skipped]
+        )
         kind = next(filter(None, (each.detect(str(name) if named else "", profile) for each in kinds)))
     role = kind.role(declared)
     if said.time_series and role == Role.KEPT:  # A label that stands still in time would only slow a series.

@@ -124,6 +124,8 @@ class Schema:
         for index in np.flatnonzero(~np.isnan(fills).all(axis=0)).tolist():
             field = self.fields[self.used[index]]
             like = read(self.used[index], _has_labels(field))
+            if field.storage == Storage.TEXT and like.storage == Storage.FLOAT and like.gaps.all():
+                like = Cells(like.values, Storage.TEXT, [])
             changed[self.used[index]] = conformed(field.kind.decode(fills[:, index], like), like)
         return changed
 

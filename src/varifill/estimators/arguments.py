@@ -98,7 +98,8 @@ def _by_index(argument: str, given: Mapping[int, Any], schema: Schema) -> dict[i
 def _timing(max_gap: Any, seasons: Any, timeline: Timeline | None, rate: float | None) -> dict[str, Any]:
     def split(argument: str, lengths: Iterable[Any]) -> tuple[list[Any], list[float]]:
         """Into those in rows and those in seconds."""
-        rows, durations = [], []
+        rows: list[Any] = []
+        durations = []
         for length in lengths:
             if isinstance(length, Real) and not isinstance(length, np.timedelta64):
                 rows.append(length)

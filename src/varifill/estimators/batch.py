@@ -40,10 +40,8 @@ class Batch:
         order = [self.places[position] for position in range(len(self.schema.fields))]
         if not as_numbers:
             return self.table.arranged(self.filled(answer), order, added)
-        fills, indices = (
-            self.schema.fills(self.values, answer),
-            dict(map(reversed, enumerate(self.schema.used))),
-        )
+        fills = self.schema.fills(self.values, answer)
+        indices = {position: index for index, position in enumerate(self.schema.used)}
         single = getattr(self.table.native, "dtype", None) == np.float32
         numbers = np.empty((self.table.rows, len(order) + len(added)), np.float32 if single else np.float64)
         for position, field in enumerate(self.schema.fields):
@@ -70,7 +68,7 @@ class Batch:
         return all((f.storage if cells.gaps.all() else cells.storage).numeric for f, cells in columns)
 
     def left_gaps(self, answer: Floats, wanted: Bools | None, empty: list[int]) -> Iterator[str]:
-        """A warning for each column that keeps gaps which the user did not ask to keep."""
+        """A warning for each column that keeps gaps against the user's wish."""
         unfilled = np.isnan(answer) if wanted is None else np.isnan(answer) & ~wanted
         never = []
         for index, field in self.schema.model_fields():
@@ -79,8 +77,8 @@ class Batch:
                     never.append(field.name)
                 else:
                     yield (
-                        f"Column {field.name!r} keeps {unfilled[:, index].sum():,} gaps, near which too little "
-                        "is seen; to fill them, pass more of its series, or fit without time_series."
+                        f"Column {field.name!r} keeps {unfilled[:, index].sum():,} gaps, near which "
+                        "too little is seen; to fill them, pass more of it, or fit without time_series."
                     )
         yield from [never_observed(never)] if never else []
         for position, place in self.places.items():
@@ -88,7 +86,8 @@ class Batch:
                 yield why_left(field, int(self.table.cells(place).gaps.sum()), self.table.rows, PYTHON)
         for place in sorted(set(range(len(self.table.names))) - set(self.places.values())):
             if self.table.cells(place).gaps.any():
-                yield f"Column {self.table.names[place]!r} is not in the model, so its gaps are left; fit with it."
+                name = self.table.names[place]
+                yield f"Column {name!r} is not in the model, so its gaps are left; to fill them, fit with it."
 
 
 def never_observed(names: list[Any]) -> str:

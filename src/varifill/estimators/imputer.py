@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from varifill._util.types import Floats, Progress
 from varifill._util.validation import warn_user
-from varifill.columns.advice import PYTHON, why_left
 from varifill.columns.kind import Role
 from varifill.estimators import learning, model_file, on_dask
 from varifill.estimators.arguments import arguments_of
@@ -263,16 +262,17 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         arguments = self.get_params() | {"seed": seed_of(self.random_state)}
         with learning.reporting(self.progress) as progress:
             if lazy:
-                saved, self._gaps = learning.from_dask(X, table, arguments, times, progress)
+                saved, left = learning.from_dask(X, table, arguments, times, progress)
             else:
-                saved, self._gaps = learning.from_table(table, arguments, times, progress), {}
-        self._adopt(saved)
+                saved, left = learning.from_table(table, arguments, times, progress), []
+        self._adopt(saved)._left_on_dask = left
         _warn(self.choice_.notes)
         return self
 
     def _adopt(self, saved: SavedModel) -> Self:
         schema, model = saved.schema, saved.model
         self._saved, self.kinds_ = saved, schema.kinds()
+        self._left_on_dask = []
         self.choice_ = model.choice.named(schema.model_names())
         self.expected_error_ = np.full(self.n_features_in_, np.nan)
         for index, field in schema.model_fields():
@@ -305,10 +305,8 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         model, schema = self._saved.model, self._saved.schema
         learning.check_lazy(model.settings.time_series, bool(schema.having(Role.GROUP)), self.add_indicator)
-        table, places = matched(self, schema, on_dask.header(X), transform, lazy=True)
-        _warn(
-            why_left(schema.fields[at], *counts, PYTHON) for at, counts in getattr(self, "_gaps", {}).items()
-        )
+        places = matched(self, schema, on_dask.header(X), transform, lazy=True)[1]
+        _warn(self._left_on_dask)
         numbers = all(field.storage.numeric for field in schema.fields)
         output = "same" if not transform else "numbers" if numbers else "table"
         return on_dask.LazyFill(model, schema, places, output).of(X)

@@ -52,7 +52,7 @@ def matched(
             odd += [table.names[at] for at in sorted(set(range(len(table.names))) - set(places.values()))]
             if whole and odd:
                 raise ValueError(
-                    f"transform needs the columns of the fit, but X differs in {listed(list(map(repr, odd)))}; "
+                    f"transform needs the fitted columns, but X differs in {listed(list(map(repr, odd)))}; "
                     "fill takes a table with other columns too."
                 )
             return table, places

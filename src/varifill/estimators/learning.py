@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from varifill._util.terminal import progress_bar
 from varifill._util.types import Progress
 from varifill._util.validation import warn_user
-from varifill.columns.advice import PYTHON, doubts
+from varifill.columns.advice import PYTHON, doubts, why_left
 from varifill.columns.inference import Overrides, infer
 from varifill.columns.kind import Role
 from varifill.columns.matching import plain_name
@@ -63,8 +63,8 @@ def from_table(
 
 def from_dask(
     X: Any, header: Table, arguments: Arguments, times: ArrayLike | None, progress: Progress | None
-) -> tuple[SavedModel, dict[int, tuple[int, int]]]:
-    """Also returns each column's numbers of gaps and of rows."""
+) -> tuple[SavedModel, list[str]]:
+    """Also returns the warnings about gaps that a fill of X will leave."""
     names = list(map(plain_name, header.names))
     said = overrides_of(arguments, names)
     check_lazy(said.time_series, bool(said.groups), arguments["add_indicator"] or times is not None)
@@ -78,9 +78,10 @@ def from_dask(
     else:
         settings = _settings(schema, None, arguments, said)
         model = fitting.fit_partitions(on_dask.DaskPartitions(X, schema), settings, progress=progress)
-    return SavedModel(model, schema), {
-        position: (profile.gaps, rows) for position, profile in enumerate(profiles)
-    }
+    left = [
+        why_left(field, each.gaps, rows, PYTHON) for field, each in zip(schema.fields, profiles, strict=True)
+    ]
+    return SavedModel(model, schema), left
 
 
 def check_lazy(time_series: bool, groups: bool, others: bool) -> None:

@@ -22,7 +22,7 @@ from varifill.estimators.tables import table_of
 from varifill.models.model import Model
 
 _MOST_BUCKETS = 32
-"""Subjects are dealt into this many tasks. Every partition sends rows to each, so more would swamp the graph."""
+"""Subjects are dealt into this many tasks. Each partition sends to each, so more would swamp Dask."""
 
 
 def is_dask(X: object) -> bool:

@@ -87,11 +87,10 @@ def timeline_in(
         if times is None and not schema.fields[schema.having(Role.TIME)[0]].chosen:
             return _even_steps(where, fault)
         group = time_finding.likely_group(schema, profiles, read, timeline.stamps) if profiles else None
-        hint = (
-            ""
-            if group is None
-            else f" If each {schema.names[group]!r} is its own series, give {PYTHON.option('groups', schema.names[group])}."
-        )
+        hint = ""
+        if group is not None:
+            name = schema.names[group]
+            hint = f" If each {name!r} is its own series, give {PYTHON.option('groups', name)}."
         raise ValueError(f"{where} must rise from row to row, but row {fault[0]} {fault[1]}.{hint}")
     return timeline
 

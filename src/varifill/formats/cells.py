@@ -50,9 +50,14 @@ class SourceCells:
 
     def terms(self, places: Mapping[int, int]) -> Reader:
         """Reads no values, only how a column holds them and whether it has any."""
-        return lambda position, labelled=False: self._cells(
-            places[position], np.full(1, np.nan if places[position] in self._empty else 0.0), clean=False
-        )
+
+        def read(position: int, labelled: bool = False, /) -> Cells:
+            at = places[position]
+            if at in self._empty and self._source.decimal_digits:
+                return Cells(np.full(1, np.nan), Storage.TEXT, self._source.columns[at].labels or [])
+            return self._cells(at, np.full(1, np.nan if at in self._empty else 0.0), clean=False)
+
+        return read
 
     def stored(self, at: int, fills: Cells) -> Floats:
         """The source's column learns the labels that it lacks. One that is all gaps takes the fills' type."""

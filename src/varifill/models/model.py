@@ -38,7 +38,8 @@ class Model:
         found, below, above = self.core.intervals(values, times, level)
         fills = self._limited(found)
         centres = np.where(fills == self.limits.least, np.minimum(fills, np.maximum(found.values, 0)), fills)
-        low, high = (np.clip(end, *self.limits.ends) for end in (centres - below, centres + above))
+        floor, cap = np.fmin(self.limits.ends[0], fills), np.fmax(self.limits.ends[1], fills)
+        low, high = (np.clip(end, floor, cap) for end in (centres - below, centres + above))
         whole = [column for column in self.settings.integer if column not in expected]
         low[:, whole], high[:, whole] = np.ceil(low[:, whole]), np.floor(high[:, whole])
         for fill in (self._rounded(fills.copy(), expected), self._rounded(fills, ())):

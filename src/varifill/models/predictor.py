@@ -4,7 +4,7 @@ A predictor gives one or more named estimates of the gaps. Held-out cells weigh 
 weights are kept by name. To add one, write a file with a `Learner`, and list it in table/ or series/.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -20,8 +20,8 @@ class Estimate:
 
     means: Floats
     variances: Floats | None = None
-    probabilities: Floats | None = None
-    """Of each level of each category cell that was asked for, end to end."""
+    probabilities: Sequence[Floats] = ()
+    """Per category of a table, the rows asked for x its levels."""
 
 
 Estimates = Mapping[str, Estimate]

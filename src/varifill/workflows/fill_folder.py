@@ -1,4 +1,4 @@
-"""`fill` on a folder of Parquet files: one schema and one model for all, each file written as a single one is.
+"""`fill` on a folder of Parquet files: one schema and model for all, each written as a single file is.
 
 With a scheduler, the files are the tasks of a Dask cluster that sees the same paths.
 """

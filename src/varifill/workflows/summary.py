@@ -21,7 +21,7 @@ from varifill.formats.table import Table
 from varifill.models.choice import Choice
 from varifill.models.model import Model
 
-_SELF_EVIDENT = ("empty", "frame", "frame or likelihood", "time", "group")
+_SELF_EVIDENT = ("empty", "frame", "frame or likelihood", "time", "group", "score", "track")
 _MOST_WARNINGS = 6
 
 
@@ -87,7 +87,7 @@ class Summary:
 
     @property
     def _choice(self) -> Choice | None:
-        return self.model and self.model.choice.named(self.names)
+        return self.model.choice.named(self.names) if self.model else None
 
     def _columns(self) -> list[tuple[int, Field, Profile]]:
         return [(i, field, self.profiles[self.schema.used[i]]) for i, field in self.schema.model_fields()]
@@ -99,7 +99,8 @@ class Summary:
             yield f"No gaps in {size}."
         else:
             some = "" if filled == self.gaps else f"{filled:,} of "
-            yield f"Filled {some}{counted(self.gaps, 'gap')} ({self.gaps / (self.rows * count):.1%} of {size})."
+            share = self.gaps / (self.rows * count)
+            yield f"Filled {some}{counted(self.gaps, 'gap')} ({share:.1%} of {size})."
         if self.model and (choice := self._choice) and filled:
             yield f"Model: {choice.describe()}"
             yield from self._structure(choice)
@@ -111,7 +112,7 @@ class Summary:
         warnings = self._warnings()
         yield from warnings[:_MOST_WARNINGS]
         if len(warnings) > _MOST_WARNINGS:
-            yield f"So it is with {counted(len(warnings) - _MOST_WARNINGS, 'more column')}; --json lists them."
+            yield f"Gaps are left in {len(warnings) - _MOST_WARNINGS} more columns; --json lists them."
 
     def _structure(self, choice: Choice) -> Iterator[str]:
         for title, role in (("Time", Role.TIME), ("Groups", Role.GROUP)):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 from varifill._util.records import stored
 from varifill._util.types import Floats
@@ -32,7 +32,7 @@ class Category(Kind):
     labels: tuple[Label, ...]
 
     name = "category"
-    aliases = ("categorical",)
+    aliases: ClassVar[tuple[str, ...]] = ("categorical",)
 
     @classmethod
     def detect(cls, name: str, profile: Profile) -> Self | None:

@@ -8,7 +8,7 @@ import numpy as np
 from varifill._util.records import stored
 from varifill._util.types import Floats
 from varifill.columns.cells import Cells, Storage
-from varifill.columns.clock import is_date
+from varifill.columns.clock import DAY, is_date
 from varifill.columns.kind import Kind, Role, words_of
 from varifill.columns.profile import Profile
 from varifill.columns.stamps import DateStyle, coarsest_step, rounded
@@ -65,12 +65,14 @@ class Date(Kind):
 
     def decode(self, fills: Floats, like: Cells) -> Cells:
         fills = rounded(fills, self.step)
-        if self._is_spelt(like) or like.labels:
+        if self._is_spelt(like) or like.labels is not None:
             return Cells.spelt(fills, self._style(like).spell)
         return Cells(fills, like.storage if like.storage.numeric and not like.gaps.all() else Storage.DATE)
 
     def _style(self, cells: Cells) -> DateStyle:
-        return DateStyle(self.pattern) if self.pattern else DateStyle.of(list(map(str, cells.labels or ())))
+        if self.pattern or not cells.labels:
+            return DateStyle(self.pattern or ("%Y-%m-%d" if self.step == DAY else "%Y-%m-%d %H:%M:%S"))
+        return DateStyle.of(list(map(str, cells.labels)))
 
 
 def _is_compact(profile: Profile) -> bool:

@@ -62,7 +62,7 @@ def _numbers_identify(words: list[str], profile: Profile) -> bool:
     if low < -1 or (low >= 0 and high <= 1):  # -1 often stands for nobody.
         return False
     if digits := _DIGITS.get(words[-1]):
-        return bool(10 ** (digits[0] - 1) <= low and 10 ** max(digits[0], 3) <= high < 10 ** digits[1])
+        return bool(10 ** (digits[0] - 1) <= low and 1000 <= high < 10 ** digits[1])
     serial = profile.distinct == profile.observed >= _FEWEST_SERIALS
     if _SERIALS.issuperset(words) and serial and high - low < 2 * (profile.observed + profile.gaps):
         return True

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from varifill._util.records import stored
 from varifill._util.types import Floats
 from varifill.columns.cells import Cells, Label, Storage
@@ -40,4 +42,4 @@ class Tick(Kind):
         return "blank", "ticked"
 
     def encode(self, cells: Cells) -> Floats:
-        return 1.0 - cells.gaps
+        return np.where(cells.gaps, 0.0, 1.0)

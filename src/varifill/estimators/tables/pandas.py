@@ -12,7 +12,7 @@ from varifill.columns.cells import Cells, Storage
 from varifill.estimators.tables import values
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "integer-na")
-_OBJECTS = _NUMBERS + ("string", "boolean", "mixed", "mixed-integer", "empty")
+_OBJECTS = (*_NUMBERS, "string", "boolean", "mixed", "mixed-integer")
 
 
 class PandasTable:
@@ -73,7 +73,7 @@ def _cells(column: Any, labelled: bool) -> Cells:
     if dtype.kind in "iu" and labelled:
         codes, labels = pd.factorize(column)
         return values.coded_cells(codes, labels.tolist(), Storage.INTEGER, labelled)
-    if dtype.kind in "fiu" or content in _NUMBERS:
+    if dtype.kind in "fiu" or content in (*_NUMBERS, "empty"):
         numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return Cells(numbers, Storage.INTEGER if dtype.kind in "iu" else Storage.FLOAT)
     if dtype.kind == "m" or content == "timedelta":

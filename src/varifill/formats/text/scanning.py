@@ -174,7 +174,8 @@ class ColumnScanner:
         if self._dates > observed / 2 or self._numbers < self._words or not few_words or self._padded:
             self._set_labels(texts)
             if self._numbers >= observed / 5:
-                return f"Column {column.name!r} mixes numbers and words, so it is read as text ({self._place()})."
+                place = self._place()
+                return f"Column {column.name!r} mixes numbers and words, so it is read as text ({place})."
             return ""
         column.problem = (
             f"{self._place()} is not a number; correct it, make it a gap with "
