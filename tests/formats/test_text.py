@@ -13,7 +13,7 @@ from varifill.formats.text.numbers import parse_number
 CLEAN = "größe,b,c\n1.5,1200,3\n2.25,,4\n,3400,5\n4.5,4100,6\n"
 VALUES = [[1.5, 1200, 3], [2.25, np.nan, 4], [np.nan, 3400, 5], [4.5, 4100, 6]]
 KNOWN_REGIONS = Schema(
-    (Field("x", Real(), "filled", "float"), Field("region", Category(("EU", "NA")), "filled", "text"))
+    (Field("x", Real(), "filled", "float"), Field("region", Category(("EU", "NA", "SA")), "filled", "text"))
 )
 SAME = {
     "clean": CLEAN.encode(),
@@ -114,8 +114,8 @@ def test_dates_identifiers_and_text_pass_through(tmp_path):
     ],
 )
 def test_a_gap_word_can_be_a_category(tmp_path, gap, options, labels, note):
-    table = read(tmp_path, "x,region\n" + "1,EU\n2,NA\n" * 5 + f"{gap},EU\n", **options)
-    assert table.categories == {1: labels}
+    table = read(tmp_path, "x,region\n" + "1,EU\n2,NA\n3,SA\n" * 5 + f"{gap},EU\n", **options)
+    assert table.categories == {1: [*labels, "SA"]}
     assert np.isnan(table.values[:, 1]).sum() == 5 * ("NA" not in labels)
     assert note in " ".join(table.notes) and bool(note) == bool(table.notes)
 

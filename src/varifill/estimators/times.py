@@ -91,7 +91,8 @@ def timeline_in(
         if group is not None:
             name = schema.names[group]
             hint = f" If each {name!r} is its own series, give {PYTHON.option('groups', name)}."
-        raise ValueError(f"{where} must rise from row to row, but row {fault[0]} {fault[1]}.{hint}")
+        found = f"has {timeline.stamps[fault[0]]:g}, and so " * (times is not None and not timeline.dated)
+        raise ValueError(f"{where} must rise from row to row, but row {fault[0]} {found}{fault[1]}.{hint}")
     return timeline
 
 
