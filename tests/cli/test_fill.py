@@ -19,7 +19,7 @@ from varifill.workflows import filling
 
 @pytest.fixture(autouse=True)
 def source(tmp_path):
-    files.csv(tmp_path / "in.csv")
+    pd.DataFrame(files.HOLED, columns=list("abcd")).to_csv(tmp_path / "in.csv", index=False)
     return tmp_path / "in.csv"
 
 
