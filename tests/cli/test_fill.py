@@ -136,9 +136,9 @@ def test_uneven_steps_follow_the_time_column(command):
     stamps = (pd.Timestamp("2024-01-30") + pd.to_timedelta(minutes, "min")).strftime("%d/%m/%Y %H:%M")
     pd.DataFrame(holed, stamps, ["a", "b"]).to_csv("log.csv", index_label="when")
     errors = []
-    for flags in (["--time-series"], ["--time-column", "when"]):
+    for flags in (["--time-series", "--exclude", "when"], ["--time-column", "when"], ["--time-series"]):
         assert command("fill", "log.csv", "-o", "out.csv", *flags).status == 0
         out = pd.read_csv("out.csv", index_col="when")
         assert out.index.tolist() == stamps.tolist()
         errors.append(rmse(out.to_numpy(), truth, holed))
-    assert errors[1] < 0.5 * errors[0]
+    assert errors[2] == errors[1] < 0.5 * errors[0]

@@ -272,7 +272,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _adopt(self, saved: SavedModel) -> Self:
         schema, model = saved.schema, saved.model
         self._saved, self.kinds_ = saved, schema.kinds()
-        self._left_on_dask = []
+        self._left_on_dask: list[str] = []
         self.choice_ = model.choice.named(schema.model_names())
         self.expected_error_ = np.full(self.n_features_in_, np.nan)
         for index, field in schema.model_fields():
