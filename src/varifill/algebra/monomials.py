@@ -39,12 +39,18 @@ class Monomials:
             self.slope = np.sqrt([[degree * (b.count(j) + 1.0) for b in lower] for j in each])
 
     def __call__(self, X: Floats) -> Floats:
-        columns = np.ascontiguousarray(X.T)
+        columns = np.ascontiguousarray(X.T, dtype=float)
         if not self.degree:
             return np.ones((1, len(X)))
-        lifted = columns[self.factors[:, 0]]
-        for place in range(1, self.degree):
-            lifted *= columns[self.factors[:, place]]
+        lifted = columns.copy()
+        for degree in range(2, self.degree + 1):
+            # Those that begin with a variable are it times the last ones of the degree below.
+            lower, at = lifted, 0
+            lifted = np.empty((comb(self.variables + degree - 1, degree), len(X)))
+            for first, column in enumerate(columns):
+                count = comb(self.variables - first + degree - 2, degree - 1)
+                np.multiply(lower[-count:], column, out=lifted[at : at + count])
+                at += count
         lifted *= self.weights[:, None]
         return lifted
 

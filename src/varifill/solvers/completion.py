@@ -11,9 +11,9 @@ from varifill._util.statistics import column_means
 from varifill._util.types import Bools, Floats, Progress
 from varifill._util.validation import as_matrix, require_choice, require_number, require_whole
 from varifill.algebra.kernels import Gaussian, Kernel, Polynomial
-from varifill.solvers import continuation, irls, nuclear
+from varifill.solvers import default, irls, nuclear
 from varifill.solvers.diagnosis import effective_rank_and_residuals
-from varifill.solvers.finish import Finisher, Found
+from varifill.solvers.finish import Finisher
 from varifill.solvers.problem import Options, Problem, Solution
 from varifill.solvers.result import Completion, Status
 from varifill.solvers.stage import Stage
@@ -133,14 +133,15 @@ def complete(
     units, chosen = _choose_units(working, kernel, degree, coef0, width, solver, printed, noise)
     problem, lengths = pose(working, units, chosen, None if start is None else start[block], noise)
     if solver == "auto":
-        solution = continuation.solve(problem, options)
+        solution = default.solve(problem, options)
     else:
         solution = _judged((irls if solver == "irls" else nuclear).solve(problem, options), problem, options)
     filled[block] = units.backward(solution.rows, lengths)
     if solution.found:
-        status, rank = Status.CONVERGED, solution.found.variety.basis.shape[1]
+        status, rank = Status.CONVERGED, solution.found.rank
         residuals[rows] = solution.found.placement.residuals
-        undetermined[rows] = ~solution.found.placement.pinned
+        placement = solution.found.placement
+        undetermined[rows] = ~placement.pinned | (placement.wrong.any(axis=1) & problem.gaps.any(axis=1))
     else:
         status = Status.APPROXIMATE if solution.settled else Status.MAX_ITERATIONS
         rank, residuals[rows] = effective_rank_and_residuals(solution.rows, Stage(chosen, 0), solution.gamma)
@@ -194,7 +195,7 @@ def pose(
     if noise:
         slack = np.zeros(rows.shape)
         slack[:, bool(units.constant) :] = noise / units.scale / lengths
-    return Problem(first, gaps, kernel, slack), lengths
+    return Problem(first, gaps, kernel, slack, bool(units.constant)), lengths
 
 
 def _judged(solution: Solution, problem: Problem, options: Options) -> Solution:
@@ -210,8 +211,7 @@ def _judged(solution: Solution, problem: Problem, options: Options) -> Solution:
     if not found:
         return solution
     agrees = np.linalg.norm(found.placement.rows - rows, axis=1) < 1e-5 + 3 * problem.noise / lengths[:, 0]
-    residuals = np.linalg.norm(found.variety.offset(rows), axis=0)
+    residuals = found.variety.place(rows, np.zeros_like(problem.gaps)).residuals
     pinned = found.placement.pinned & agrees | ~problem.gaps.any(axis=1)
-    return replace(
-        solution, found=Found(found.variety, replace(found.placement, residuals=residuals, pinned=pinned))
-    )
+    placement = replace(found.placement, residuals=residuals, pinned=pinned)
+    return replace(solution, found=replace(found, placement=placement))

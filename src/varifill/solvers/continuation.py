@@ -1,4 +1,4 @@
-"""The default solver: quasi-Newton stages at falling gamma, ended by Gauss-Newton once a rank shows.
+"""The lifted solver: quasi-Newton stages at falling gamma, ended by Gauss-Newton once a rank shows.
 
 A few observed cells are held out on the way. On noisy data they say at which gamma to stop.
 """

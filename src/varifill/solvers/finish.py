@@ -9,7 +9,7 @@ from varifill.algebra.dense import singular_pairs
 from varifill.algebra.monomials import lifted_dimension, monomials
 from varifill.algebra.rank import EXACT_GAP, exact_rank
 from varifill.solvers.newton import polish
-from varifill.solvers.variety import Placement, Variety
+from varifill.solvers.variety import Placement, Shape, Variety
 
 MAX_CELLS = 30_000_000
 MAX_ROWS = 3000
@@ -19,7 +19,10 @@ VISIBLE_GAP = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    variety: Variety
+    """A confirmed variety, its lifted rank, and the rows on it."""
+
+    variety: Shape
+    rank: int
     placement: Placement
 
 
@@ -68,7 +71,7 @@ class Finisher:
         placement.pinned[self.sample[sound][~rigid]] = False
         lost = placement.residuals > tolerance
         placement.rows[lost] = X[lost]
-        return Found(variety, placement)
+        return Found(variety, state.basis.shape[1], placement)
 
     def _guess(self, rows: Floats, gamma: float) -> tuple[Bools, Floats] | None:
         """The rows that others vouch for, and their span up to the spectral gap, if one shows."""

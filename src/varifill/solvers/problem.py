@@ -12,17 +12,34 @@ from varifill.solvers.result import Step
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`start` holds the observed cells and a first fill; `slack` is each cell's noise level, if any."""
+    """`start` holds the observed cells and a first fill; `slack` is each cell's noise level, if any.
+
+    If `affine`, the first column is the constant of homogeneous coordinates.
+    """
 
     start: Floats
     gaps: Bools
     kernel: Kernel
     slack: Floats | None = None
+    affine: bool = False
 
     @property
     def noise(self) -> float:
         """The typical length of a row's noise."""
         return 0.0 if self.slack is None else float(np.median(np.linalg.norm(self.slack, axis=1)))
+
+    def part(self, rows: Bools) -> "Problem":
+        slack = None if self.slack is None else self.slack[rows]
+        return Problem(self.start[rows], self.gaps[rows], self.kernel, slack, self.affine)
+
+    def constrained(self, X: Floats) -> Floats:
+        """With the observed cells put back, or as near as their noise level asks."""
+        if self.slack is None:
+            return np.where(self.gaps, X, self.start)
+        loose = ~self.gaps & (self.slack > 0)
+        shift = (X - self.start) * loose
+        excess = np.sqrt(np.mean((shift[loose] / self.slack[loose]) ** 2))
+        return np.where(self.gaps, X, self.start + shift / max(1.0, excess))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ Rows are in homogeneous coordinates, scaled to about unit length.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -27,9 +28,36 @@ def gap_slots(gaps: Bools) -> tuple[Ints, Bools]:
 
 @dataclass(frozen=True, eq=False)
 class Placement:
+    """The filled rows, how far each is from the variety, and whether its fill is the only one.
+
+    `wrong` marks the observed cells that were set aside to fill a row. In `rows` they hold what was expected.
+    """
+
     rows: Floats
     residuals: Floats
     pinned: Bools
+    wrong: Bools
+
+    @classmethod
+    def joined(cls, parts: list["Placement"]) -> "Placement":
+        return cls(
+            np.vstack([part.rows for part in parts]),
+            np.concatenate([part.residuals for part in parts]),
+            np.concatenate([part.pinned for part in parts]),
+            np.vstack([part.wrong for part in parts]),
+        )
+
+
+class Shape(Protocol):
+    """A variety, known by its lift or by its pieces."""
+
+    @property
+    def degree(self) -> int: ...
+
+    @property
+    def tolerance(self) -> float: ...
+
+    def place(self, start: Floats, gaps: Bools) -> Placement: ...
 
 
 @stored("variety", "degree", "basis", "anchors", "tolerance")
@@ -79,6 +107,12 @@ class Variety:
         matrix[:, diagonal, diagonal] += np.where(real, d * norms ** (d - 1), 1.0)
         return matrix
 
+    def freedom(self) -> int:
+        """In how many directions a typical anchor can move on the variety, its own length among them."""
+        some = self.anchors[:: -(-len(self.anchors) // 100)]
+        slopes = np.linalg.eigvalsh(self.curvature(some, *gap_slots(np.ones(some.shape, dtype=bool))))
+        return int(np.median((slopes < 1e-7 * slopes[:, -1:]).sum(axis=1)))
+
     def descend(self, start: Floats, gaps: Bools, steps: int = 40) -> tuple[Floats, Floats]:
         """Levenberg-Marquardt on each row's gaps; returns the rows and their relative residuals."""
         X = start.copy()
@@ -113,12 +147,7 @@ class Variety:
         """Solve each row from several starts, and say whether its root is the only one found."""
         size = int(np.clip(2_000_000 // self.lift.size, 16, 512))
         blocks = [slice(at, at + size) for at in range(0, len(start), size)]
-        parts = parallel_map(lambda block: self._place(start[block], gaps[block]), blocks)
-        return Placement(
-            np.vstack([part.rows for part in parts]),
-            np.concatenate([part.residuals for part in parts]),
-            np.concatenate([part.pinned for part in parts]),
-        )
+        return Placement.joined(parallel_map(lambda block: self._place(start[block], gaps[block]), blocks))
 
     def starts(self, X: Floats, gaps: Bools) -> Floats:
         """Rows x starts x columns: the anchors best aligned with each row's observed part, scaled to it."""
@@ -152,4 +181,4 @@ class Variety:
                 reach = 1e-6 + 3 * self.tolerance * size[check] ** self.degree / np.sqrt(weakest[check])
                 apart = np.linalg.norm(tried - X[check], axis=1) > reach
                 pinned[check[apart & (reached <= self.tolerance)]] = False
-        return Placement(X, residuals, pinned | ~open_rows)
+        return Placement(X, residuals, pinned | ~open_rows, np.zeros(gaps.shape, dtype=bool))

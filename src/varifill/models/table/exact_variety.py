@@ -13,19 +13,22 @@ from varifill.algebra.kernels import Polynomial
 from varifill.algebra.monomials import lifted_dimension, monomials
 from varifill.models.settings import Settings
 from varifill.models.table.probe import Probe
-from varifill.solvers import continuation
+from varifill.solvers import continuation, default
 from varifill.solvers.completion import pose
 from varifill.solvers.finish import variety_through
+from varifill.solvers.pieces.union import Union
 from varifill.solvers.problem import Options
 from varifill.solvers.stage import Stage
 from varifill.solvers.units import Units, balanced
-from varifill.solvers.variety import Variety
+from varifill.solvers.variety import Shape
 
 BLIND_WORK = 3e9
 """The multiplications that a step may take where too few cells are hidden to try it first."""
 CHEAP_WORK = 3e7
 POOR_START = 0.07
 SOLVE_STEPS = 600
+LEAST_FLAT_SHARE = 0.2
+"""Exact pieces with fewer of the rows are no reason to lift the others."""
 
 
 @stored("exact variety", "columns", "units", "variety", "logarithmic")
@@ -35,7 +38,7 @@ class ExactVariety:
 
     columns: Ints
     units: Units
-    variety: Variety
+    variety: Shape
     logarithmic: bool = False
 
     @property
@@ -45,7 +48,7 @@ class ExactVariety:
     @property
     def pieces(self) -> tuple[int, ...]:
         """The dimension of each flat piece."""
-        return ()
+        return tuple(flat.rank - 1 for flat in self.variety.flats) if isinstance(self.variety, Union) else ()
 
     def error_scales(self, placed: Floats) -> Floats:
         """Rows x columns: the scale of the error of each exact fill in `placed`."""
@@ -98,10 +101,6 @@ class Search:
     settings: Settings
     probe: Probe
 
-    @property
-    def _asked(self) -> bool:
-        return self.settings.kernel == "polynomial" or bool(self.settings.degree)
-
     def run(self) -> ExactVariety | None:
         """The variety that fills most hidden cells, if it gets them right."""
         best, most = None, 0.0
@@ -109,7 +108,7 @@ class Search:
             share = self._share_right(exact)
             if share > most + 0.02:
                 best, most = exact, share
-            if most > 0.9:
+            if most > 0.9 or (best and isinstance(best.variety, Union) and best.variety.exhaustive):
                 break
         return best
 
@@ -129,6 +128,8 @@ class Search:
         complete = own[~np.isnan(own).any(axis=1)]
         unsettled = []
         for degree in self.probe.degrees:
+            if degree == (self.settings.degree or 2):
+                yield from self._by_pieces()
             size = lifted_dimension(own.shape[1], degree)
             if size > 500 * self.settings.work**0.5 or len(complete) < size + 5:
                 unsettled.append(degree)
@@ -136,7 +137,24 @@ class Search:
                 yield exact
             if degree == 1 and not self.settings.degree:
                 yield from self._power_laws()
-        yield from self._across_gaps(unsettled)
+        if not self.probe.pieces.parts.noisy or self.probe.work(2) < CHEAP_WORK:
+            yield from self._across_gaps(unsettled)
+
+    def _by_pieces(self) -> Iterator[ExactVariety]:
+        pieces = self.probe.pieces
+        if pieces.parts.noisy or pieces.parts.exact.mean() < LEAST_FLAT_SHARE:
+            return
+        affordable = self.probe.asked or self.probe.work(2) * (1 - pieces.parts.exact.mean()) < BLIND_WORK
+        found = default.solve_by_pieces(
+            pieces.problem, self._options(), pieces.parts, lift_rest=affordable
+        ).found
+        if found and isinstance(union := found.variety, Union):
+            linear = len(union.flats) == 1 and not union.curved and not self.settings.degree
+            yield ExactVariety(self.columns, pieces.units, replace(union, degree=1) if linear else union)
+
+    def _options(self, gamma: float | None = None) -> Options:
+        steps = None if self.probe.asked else round(SOLVE_STEPS * max(self.settings.work, 1))
+        return Options(gamma=gamma, max_iter=steps, seed=self.settings.seed)
 
     def _power_laws(self) -> Iterator[ExactVariety]:
         """Products of powers of positive columns are linear in logarithms, whatever their degree."""
@@ -163,8 +181,8 @@ class Search:
     def _worth_solving(self, form: tuple[int, float]) -> bool:
         """On exact data, a few steps match the statistical fill. A costly solve needs a clear lead."""
         work, error = self.probe.work(form[0]), self.probe.error
-        if self._asked or error is None:
-            return self._asked or work < BLIND_WORK
+        if self.probe.asked or error is None:
+            return self.probe.asked or work < BLIND_WORK
         trial = self.probe.trial(*form)
         if trial is None or trial.median > 1.05 or work > CHEAP_WORK:
             return trial is not None and trial.median < 0.3
@@ -173,7 +191,7 @@ class Search:
         return last < max(0.75 * before, 0.95 if error > POOR_START else 0.1)
 
     def _across_gaps(self, degrees: list[int]) -> Iterator[ExactVariety]:
-        values, error = self.probe.values, None if self._asked else self.probe.error
+        values, error = self.probe.values, None if self.probe.asked else self.probe.error
         for degree in degrees:
             forms = [(degree, 0.0), (degree, 1.0)][degree != 2 :]
             for _, coef0 in compress(forms, parallel_map(self._worth_solving, forms)):
@@ -181,7 +199,5 @@ class Search:
                 problem = pose(values, units, Polynomial(degree), self.probe.guess)[0]
                 eigenvalue = Stage(problem.kernel, 0.0).mean_eigenvalue(problem.start)
                 gamma = eigenvalue * float(np.clip(5 * (error or 1.0), 0.03, 1.0))
-                steps = None if self._asked else round(SOLVE_STEPS * max(self.settings.work, 1))
-                options = Options(gamma=gamma, max_iter=steps, seed=self.settings.seed)
-                if found := continuation.solve(problem, options).found:
+                if found := continuation.solve(problem, self._options(gamma)).found:
                     yield ExactVariety(self.columns, units, found.variety)

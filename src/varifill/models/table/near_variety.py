@@ -16,33 +16,36 @@ from varifill.models.table.probe import Probe, Trial, column_weights
 from varifill.models.working_columns import Columns
 from varifill.solvers.approximate_ideal import ApproximateIdeal
 from varifill.solvers.completion import pose
+from varifill.solvers.pieces.posterior import NoisyPieces
 from varifill.solvers.units import Units
 
 MOST_MONOMIALS = {2: 500, 3: 300, 4: 100}
 FEWEST_HELD = 50
 LEAST_GAIN, LEAST_GAIN_IF_LARGE = 0.07, 0.25
 """The share of the error to be removed: more in a table too large to fit on whole, as refining is slow."""
+MOST_MEDIAN_RATIO = 0.7
+"""A trial whose mean error is no better is still tested if its median is this low: rows can be stuck."""
 SHARPENINGS = np.log([0.05, 0.2, 0.5, 1.0])
 """Trust is learnt at these ratios of the new spread to the old, and interpolated between."""
 
 
-@stored("near variety", "columns", "units", "ideal", "trust")
+@stored("near variety", "columns", "units", "shape", "trust")
 @dataclass(frozen=True, eq=False)
 class NearVariety:
-    """`trust` is the share of the ideal's correction that is taken, at each of `SHARPENINGS`."""
+    """`trust` is the share of the shape's correction that is taken, at each of `SHARPENINGS`."""
 
     columns: Ints
     units: Units
-    ideal: ApproximateIdeal
+    shape: ApproximateIdeal | NoisyPieces
     trust: Floats
 
     @property
     def degree(self) -> int:
-        return self.ideal.degree
+        return self.shape.degree
 
     @property
     def pieces(self) -> tuple[int, ...]:
-        return ()
+        return tuple(rank - 1 for rank in self.shape.ranks) if isinstance(self.shape, NoisyPieces) else ()
 
     def refine(self, rows: Floats, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
         """Better means and standard deviations of the gaps."""
@@ -55,15 +58,15 @@ class NearVariety:
 
         def solve(part: slice) -> None:
             block = np.ix_(open_rows[part], self.columns)
-            problem, lengths = pose(rows[block], self.units, Polynomial(self.ideal.degree), means[block])
+            problem, lengths = pose(rows[block], self.units, Polynomial(self.shape.degree), means[block])
             sizes = lengths * self.units.scale
-            found, variances = self.ideal.posterior(
+            found, variances = self.shape.posterior(
                 problem.start, problem.gaps, np.pad(spreads[block] / sizes, ((0, 0), (1, 0)))
             )
-            moved[block] = self.units.backward(found, lengths)
+            moved[block] = self.units.backward(np.where(problem.gaps, found, problem.start), lengths)
             left[block] = np.sqrt(np.maximum(variances[:, 1:], 1e-30)) * sizes
 
-        parallel_map(solve, chunks(len(open_rows), self.ideal.lift.size // 4))
+        parallel_map(solve, chunks(len(open_rows), lifted_dimension(len(self.columns), self.degree) // 4))
         return moved, left
 
     def trusted(self, means: Floats, spreads: Floats, moved: Floats, left: Floats) -> tuple[Floats, Floats]:
@@ -90,27 +93,36 @@ def fit(
 
     `whole` says whether `rows` are all of the table.
     """
-    gain = LEAST_GAIN if whole else LEAST_GAIN_IF_LARGE
-    trial = _best_trial(probe)
-    if trial is None or (trial.mean > 1 - gain / 2 and trial.median > 0.7 - gain):
-        return None
-    numeric = np.flatnonzero(columns.numeric)
+    gain, numeric = LEAST_GAIN if whole else LEAST_GAIN_IF_LARGE, np.flatnonzero(columns.numeric)
     centre, scale = columns.centre[numeric], columns.scale[numeric]
-    units = replace(
-        trial.units, centre=(trial.units.centre - centre) / scale, scale=trial.units.scale / scale
-    )
-    near = NearVariety(numeric, units, _ideal(trial), np.ones(len(SHARPENINGS)))
-    tested = np.where(np.isin(np.arange(len(rows)), held.rows)[:, None], rows, 0.0)
-    proposed = near.propose(tested, means, spreads)
-    near = replace(near, trust=_trust(held, means, spreads, *proposed))
-    refined = near.trusted(means, spreads, *proposed)
-    new, old = np.abs(held.errors(refined[0])), np.abs(held.errors(means))
-    weights = column_weights(old, held.columns) * columns.numeric[held.columns]
-    if new @ weights > (1 - gain) * old @ weights or new @ new > old @ old:
-        return None
+
+    def tested(units: Units, shape: ApproximateIdeal | NoisyPieces) -> tuple[Near, Floats, Floats] | None:
+        units = replace(units, centre=(units.centre - centre) / scale, scale=units.scale / scale)
+        near = NearVariety(numeric, units, shape, np.ones(len(SHARPENINGS)))
+        proposed = near.propose(
+            np.where(np.isin(np.arange(len(rows)), held.rows)[:, None], rows, 0.0), means, spreads
+        )
+        near = replace(near, trust=_trust(held, means, spreads, *proposed))
+        refined = near.trusted(means, spreads, *proposed)
+        new, old = np.abs(held.errors(refined[0])), np.abs(held.errors(means))
+        weights = column_weights(old, held.columns) * columns.numeric[held.columns]
+        return (
+            None if new @ weights > (1 - gain) * old @ weights or new @ new > old @ old else (near, *refined)
+        )
+
+    pieces, flat = probe.pieces, None
+    if pieces.parts.noisy and len(held.rows) >= FEWEST_HELD:
+        flat = tested(pieces.units, NoisyPieces.of(pieces.parts, pieces.problem.start, pieces.problem.gaps))
+    trial = _best_trial(probe)
+    if trial is None or (trial.mean > 1 - gain / 2 and trial.median > MOST_MEDIAN_RATIO - gain):
+        return flat
+    curved = tested(trial.units, _ideal(trial))
+    if not curved or (flat and np.abs(held.errors(flat[1])).sum() < np.abs(held.errors(curved[1])).sum()):
+        return flat
     reached = trial.units.backward(trial.problem.start, trial.lengths)
     problem, lengths = pose(probe.values, trial.units, trial.problem.kernel, reached)
-    return replace(near, ideal=_ideal(Trial(trial.units, problem, lengths, trial.gamma).advanced())), *refined
+    refitted = _ideal(Trial(trial.units, problem, lengths, trial.gamma).advanced())
+    return replace(curved[0], shape=refitted), curved[1], curved[2]
 
 
 def _best_trial(probe: Probe) -> Trial | None:

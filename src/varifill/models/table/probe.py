@@ -1,4 +1,4 @@
-"""Try a polynomial kernel for a few steps, to see whether it improves on the statistical fill."""
+"""Cheap signs of a variety in a table: its flat pieces, and a few steps of each polynomial kernel."""
 
 from dataclasses import dataclass, field, replace
 
@@ -8,12 +8,16 @@ from varifill._util.types import Bools, Floats, Ints
 from varifill.algebra.kernels import Polynomial
 from varifill.algebra.monomials import lifted_dimension
 from varifill.models.settings import Settings
+from varifill.solvers import default
 from varifill.solvers.completion import pose
+from varifill.solvers.pieces.search import Decomposition
 from varifill.solvers.problem import Problem
 from varifill.solvers.stage import Stage
 from varifill.solvers.units import Units, balanced
 
 MOST_ROWS = 2000
+MOST_PIECE_ROWS = 30_000
+"""Enough to show a piece that holds one row in a thousand."""
 STEPS = 20
 LARGEST_ERROR = 0.35
 """Nothing is tried if the statistical fill's median held-out error, in standard deviations, is above."""
@@ -35,6 +39,30 @@ class Guessed:
     values: Floats
     hidden: Bools
     guess: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """The flat `parts` of a table, which is posed as `problem` in these `units`."""
+
+    units: Units
+    problem: Problem
+    parts: Decomposition
+
+    @classmethod
+    def of(cls, values: Floats, columns: Ints, settings: Settings) -> "Pieces":
+        """Sought in all observed cells, since a row that is barely determined has none to spare."""
+        chosen = np.sort(np.random.default_rng(settings.seed).permutation(len(values))[:MOST_PIECE_ROWS])
+        values = values[np.ix_(chosen, columns)]
+        units = balanced(values, 1.0)
+        problem = pose(values, units, Polynomial(settings.degree or 2))[0]
+        effort = settings.work * (default.EFFORT if _asked(settings) else 1.0) * (settings.degree != 1)
+        return cls(units, problem, default.pieces_of(problem, effort, settings.seed))
+
+
+def _asked(settings: Settings) -> bool:
+    """Whether the user expects a variety."""
+    return settings.kernel == "polynomial" or bool(settings.degree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +89,7 @@ class Probe:
     table: Guessed
     columns: Ints
     settings: Settings
+    pieces: Pieces
     values: Floats
     hidden: Bools
     guess: Floats
@@ -68,12 +97,22 @@ class Probe:
     _ladders: dict[tuple[int, float], list[Trial]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, values: Floats, hidden: Bools, guess: Floats, columns: Ints, settings: Settings) -> "Probe":
+    def of(
+        cls,
+        values: Floats,
+        hidden: Bools,
+        guess: Floats,
+        columns: Ints,
+        settings: Settings,
+        pieces: Pieces | None = None,
+    ) -> "Probe":
+        """`pieces` are sought here unless that has been done."""
+        pieces = pieces or Pieces.of(values, columns, settings)
         order = np.argsort(np.isnan(values[:, columns]).sum(axis=1), kind="stable")
         block = np.ix_(np.sort(order[:MOST_ROWS]), columns)
         degrees = [settings.degree] if settings.degree else [1, 2, 3, 4][: 3 + (len(columns) <= 3)]
         table = Guessed(values, hidden, guess)
-        return cls(table, columns, settings, values[block], hidden[block], guess[block], degrees)
+        return cls(table, columns, settings, pieces, values[block], hidden[block], guess[block], degrees)
 
     @property
     def effort(self) -> float:
@@ -83,6 +122,10 @@ class Probe:
     def error(self) -> float | None:
         """The median error of the guess, if enough cells are hidden to tell."""
         return float(np.median(self._misses(self.guess))) if self.hidden.sum() >= 10 else None
+
+    @property
+    def asked(self) -> bool:
+        return _asked(self.settings)
 
     def work(self, degree: int) -> float:
         sizes = len(self.values), lifted_dimension(self.values.shape[1], degree)

@@ -4,7 +4,7 @@ from varifill._util.records import renamed
 
 MIGRATIONS = {
     "Exact": renamed("exact variety"),
-    "Soft": renamed("near variety", ideal="valley"),
+    "Soft": renamed("near variety", shape="valley"),
     "Units": renamed("units"),
     "Valley": renamed("near ideal"),
     "Variety": renamed("variety"),

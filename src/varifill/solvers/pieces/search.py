@@ -1,0 +1,279 @@
+"""Find flat pieces one after another, told neither their number nor their dimensions.
+
+A few mixture components compete for the rows. One whose noise collapses is refined; its rows are then taken
+out, and it starts afresh on the rest. Components that stall are heated, and then tried at another rank.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from varifill._util.types import Bools, Floats, Ints
+from varifill.solvers.pieces.budget import Budget, step_work
+from varifill.solvers.pieces.flat import Flat, Projection
+from varifill.solvers.pieces.mixture import Mixture
+from varifill.solvers.pieces.observed import Observed
+from varifill.solvers.pieces.refine import (
+    MOST_NOISE,
+    REDUNDANCY,
+    SPARE_EQUATIONS,
+    Refiner,
+    significance,
+)
+
+PRECISION: Any = np.float32
+"""Of the mixture. It halves the time, and pieces are finished in double precision."""
+CONSTANT_SIZE = 0.4
+"""Of the homogeneous coordinate, beside a typical cell. At 1 it draws the components together."""
+FIRST_NOISE = 0.6
+"""Of a new component, and of one that is heated."""
+ROUND_STEPS = 15
+"""Between heatings. With 50, a search that is stuck takes three times as long to get free."""
+ROUNDS_PER_RANK = 3
+SHARP = 0.1
+FALLING = 0.93
+"""A component whose noise is below SHARP, and falls by this factor at each step, is collapsing."""
+COLLAPSED = 3e-4
+"""Near the least that single precision resolves. A component with less noise is refined at once."""
+PROMISING = 0.55
+"""The `significance` from which a component is worth refining. Those of random rows reach about 0.4."""
+SIGNAL = 10.0
+"""A component's directions with less than this many times the noise variance are dropped."""
+ROWS_PER_COMPONENT, MOST_COMPONENTS = 60, 16
+SAMPLE_ROWS = 3000
+"""Rows beyond these wait until others are taken out. This and MOST_COMPONENTS grow when all ranks fail."""
+FEWEST_STEPS = 20
+"""Components and rows are cut until the allowance pays for so many steps."""
+EXACT_EFFORT, NOISY_EFFORT = 8.0, 2.0
+"""The least effort that follows a find. Noisy pieces are also found where there are none."""
+OUTCLASSED = 30.0
+"""No more than this lies between the noise levels of one table's pieces."""
+COVERED = 0.9
+"""Pieces with this share of the rows describe the table. Noise puts a few percent out of every tolerance."""
+MOST_TIED = 0.25
+"""Where more of the cells repeat a value of their column, rows can fit a piece by accident."""
+MOST_TIED_PIECES = 30
+"""There, a piece with a smaller share of the rows than one in so many earns no further search."""
+BLOCK_CELLS = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """`labels` give the piece that took each row, or -1; `column_scales` are those of the mixture."""
+
+    flats: tuple[Flat, ...]
+    labels: Ints
+    column_scales: Floats
+
+    @property
+    def coverage(self) -> float:
+        return float(np.mean(self.labels >= 0))
+
+    @property
+    def exact(self) -> Bools:
+        """The rows of exact pieces."""
+        return np.isin(self.labels, [index for index, flat in enumerate(self.flats) if flat.exact])
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the pieces describe the rows, but only with the help of noisy ones."""
+        return bool(self.coverage >= COVERED > self.exact.mean())
+
+    @property
+    def exhaustive(self) -> bool:
+        """Whether every row lies on an exact piece."""
+        return bool(self.exact.all())
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.labels + 1, minlength=len(self.flats) + 1)[1:]
+
+
+def decompose(rows: Floats, gaps: Bools, *, affine: bool, effort: float, seed: int) -> Decomposition:
+    """The pieces of rows of about unit length, whose first column is a constant if they are `affine`."""
+    observed = Observed.of(rows, gaps)
+    scales = np.sqrt((observed.values**2).sum(axis=1) / np.maximum(observed.seen.sum(axis=1), 1))
+    scales[scales == 0] = 1.0
+    if affine:
+        scales[0] /= CONSTANT_SIZE
+    tied = _tied_share(rows, gaps, affine) > MOST_TIED
+    search = _Search(observed, scales, effort / (1 + tied), tied, np.random.default_rng(seed))
+    search.run()
+    labels, flats = search.labels, search.flats
+    if tied and np.mean(labels < 0) > 0.01:
+        labels, flats = np.full(len(rows), -1), []
+    # A piece inside one with more rows is no component of the variety.
+    sizes, kept = np.bincount(labels + 1, minlength=len(flats) + 1)[1:], list[int]()
+    renamed = np.full(len(flats) + 1, -1)
+    for index in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist():
+        around = [place for place, other in enumerate(kept) if flats[other].holds(flats[index])]
+        renamed[index] = around[0] if around else len(kept)
+        kept += [] if around else [index]
+    return Decomposition(tuple(flats[index] for index in kept), renamed[labels], scales)
+
+
+def _tied_share(rows: Floats, gaps: Bools, affine: bool) -> float:
+    """Rows were scaled, so ties show in the ratios to the constant or, without one, as zeros."""
+    step = -(-len(rows) // SAMPLE_ROWS)
+    values = np.where(gaps[::step], np.nan, rows[::step])
+    values = np.sort(values[:, 1:] / values[:, :1] if affine else values, axis=0)
+    same = np.abs(np.diff(values, axis=0)) <= 1e-13 * np.abs(values[1:])
+    return float(same.sum() / max(np.count_nonzero(~np.isnan(values)), 1))
+
+
+class _Search:
+    def __init__(
+        self, rows: Observed, scales: Floats, effort: float, tied: bool, rng: np.random.Generator
+    ) -> None:
+        self.rows, self.scales, self.effort, self.tied, self.rng = rows, scales, effort, tied, rng
+        self.width, self.flats, self.labels = len(scales), list[Flat](), np.full(len(rows), -1)
+        order = rng.permutation(len(rows))
+        order = order[np.argsort(rows.counts[order] < np.median(rows.counts), kind="stable")]
+        self.waiting = order[(rows.counts[order] > 1) & rows.values[:, order].any(axis=0)]
+        self.budget = Budget.for_cells(rows.values.size, effort)
+        self.refiner = Refiner(self.budget, rng)
+
+    def run(self) -> None:
+        mixture = None
+        for rank, breadth in self._schedule():
+            found = True
+            while found and self._can_hold(rank) and not self.budget.exhausted:
+                mixture, found = self._anneal(mixture, rank, breadth)
+        # Rows that were not searched, having one entry or only zeros, lie on any piece.
+        self.labels[np.setdiff1d(np.flatnonzero(self.labels < 0), self.waiting)] = self.labels.max()
+
+    def _schedule(self) -> Iterator[tuple[int, int]]:
+        """Ranks, each with a factor on the numbers of components and rows.
+
+        A rank a little above the pieces' is best, as long as it leaves rows two entries to be judged by.
+        """
+        for cycle in count():
+            if not self._can_hold(1) or self.budget.exhausted:
+                return
+            entries = int(np.quantile(self.rows.counts[self.waiting[:SAMPLE_ROWS]], 0.75))
+            first = max(1, min(entries - 2, max(4, min((entries + 1) // 2, 8))))
+            rising = [first]
+            while rising[-1] < entries - 2:
+                rising.append(min(entries - 2, rising[-1] * 3 // 2 + 1))
+            # Ranks that leave one entry are a last resort, and low ones serve pieces with few rows.
+            rare = (
+                [entries - 1, first - 1, first // 2, 1] if cycle % 3 == 2 or not self._can_hold(first) else []
+            )
+            ranks = dict.fromkeys(rank for rank in rising + rare if rank > 0)
+            yield from ((rank, 2 ** min(cycle, 2)) for rank in ranks)
+
+    def _equations(self, rows: Ints, rank: int) -> float:
+        return float(np.maximum(self.rows.counts[rows] - rank, 0).sum())
+
+    def _needed(self, rank: int) -> float:
+        return REDUNDANCY * rank * (self.width - rank) + SPARE_EQUATIONS
+
+    def _can_hold(self, rank: int) -> bool:
+        return rank < self.width and self._equations(self.waiting, rank) >= self._needed(rank)
+
+    def _sample(self, rank: int, breadth: int) -> tuple[Ints, int]:
+        """The rows to work on, and the number of components."""
+        sample = self.waiting[: SAMPLE_ROWS * breadth]
+        while True:
+            most = min(MOST_COMPONENTS * breadth, self._equations(sample, rank) / self._needed(rank) / 1.5)
+            components = int(max(1, min(most, max(3, len(sample) * breadth / ROWS_PER_COMPONENT))))
+            work = FEWEST_STEPS * step_work(self.width, len(sample), rank, components)
+            if work < self.budget.allowance or most < 2:
+                return sample, components
+            sample = sample[: len(sample) * 4 // 5]
+
+    def _anneal(self, start: Mixture | None, rank: int, breadth: int) -> tuple[Mixture, bool]:
+        """EM at one rank, until it finds pieces or has had its rounds."""
+        sample, components = self._sample(rank, breadth)
+        rows = self.rows[sample].normalised(self.scales, PRECISION)[0]
+        mixture = self._resized(start, rank, components)
+        fewest = self._needed(rank) / REDUNDANCY / self._equations(sample, rank)
+        for step in count(1):
+            before, (mixture, shares) = mixture.noise, mixture.stepped(rows)
+            self.budget.charge_step(self.width, len(rows), rank, components)
+            noise, large = mixture.noise, mixture.weights[:-1] > fewest
+            collapsing = large & (noise < SHARP) & (noise < FALLING * before)
+            collapsed, round_over = noise < COLLAPSED, step % ROUND_STEPS == 0
+            ripe = large & (collapsed | (round_over & ~collapsing & (noise < MOST_NOISE**2)))
+            known = len(self.flats)
+            retry = np.zeros(components, dtype=bool)
+            for at in np.flatnonzero(ripe).tolist():
+                if not self.budget.overdrawn:
+                    retry[at] = self._harvest(
+                        sample[shares[at] > 0.5], sample, mixture.loadings[:, at], noise[at]
+                    )
+            starved = mixture.weights[:-1] < 0.5 * min(fewest, 1 / components)
+            emptied = ripe & (shares @ (self.labels[sample] >= 0) > shares.sum(axis=1) / 2)
+            mixture = self._restarted(mixture, (collapsed & ~retry) | starved | emptied)
+            mixture = replace(mixture, noise=np.where(retry, FIRST_NOISE, mixture.noise))
+            if len(self.flats) > known:
+                return mixture, True
+            if round_over:
+                heated = np.where(collapsing, mixture.noise, np.maximum(mixture.noise, FIRST_NOISE))
+                mixture = replace(mixture, noise=heated)
+            done = self.budget.exhausted or step >= ROUND_STEPS * ROUNDS_PER_RANK
+            if self.budget.overdrawn or (done and not (collapsing & ~ripe).any()):
+                break
+        return mixture, False
+
+    def _random_loadings(self, rank: int, components: int) -> Floats:
+        deviation = np.sqrt((1 - FIRST_NOISE) / rank)
+        return self.rng.normal(0, deviation, (rank, components, self.width)).astype(PRECISION)
+
+    def _resized(self, mixture: Mixture | None, rank: int, components: int) -> Mixture:
+        """The heaviest components go on, with new directions if the rank has risen."""
+        loadings = self._random_loadings(rank, components)
+        noise = np.full(components, FIRST_NOISE, PRECISION)
+        weights = np.full(components + 1, 1 / (components + 1), PRECISION)
+        if mixture and len(mixture.loadings) <= rank:
+            kept = np.argsort(-mixture.weights[:-1], kind="stable")[:components]
+            loadings[: len(mixture.loadings), : len(kept)] = mixture.loadings[:, kept]
+            noise[: len(kept)] = mixture.noise[kept]
+        return Mixture(loadings, noise, weights)
+
+    def _restarted(self, mixture: Mixture, chosen: Bools) -> Mixture:
+        if not chosen.any():
+            return mixture
+        loadings, noise, weights = mixture.loadings.copy(), mixture.noise.copy(), mixture.weights.copy()
+        loadings[:, chosen] = self._random_loadings(len(loadings), int(chosen.sum()))
+        noise[chosen], weights[:-1][chosen] = FIRST_NOISE, 1 / len(weights)
+        return Mixture(loadings, noise, weights)
+
+    def _harvest(self, members: Ints, sample: Ints, loadings: Floats, noise: float) -> bool:
+        """Refine a component, and take out its pieces' rows. True if it was promising, but gave none."""
+        members, sample = members[self.labels[members] < 0], sample[self.labels[sample] < 0]
+        axes, deviations, _ = np.linalg.svd(loadings.T.astype(float), full_matrices=False)
+        basis, rows = axes[:, deviations**2 > SIGNAL * noise] * self.scales[:, None], self.rows[members]
+        if not len(rows) or not basis.size:
+            return False
+        if significance(rows, basis.shape[1], np.sqrt(noise), len(sample)) < PROMISING:
+            return False
+        return not sum(map(self._take, self.refiner.pieces(rows, basis, self.rows[sample])))
+
+    def _take(self, flat: Flat) -> bool:
+        """Give a piece the waiting rows that fit it, and renew the budget. False if it gets none."""
+        if not len(self.waiting) or any(_outclasses(other, flat) for other in self.flats):
+            return False
+        for index, other in enumerate(self.flats):
+            if _outclasses(flat, other):
+                self.waiting = np.append(self.waiting, np.flatnonzero(self.labels == index))
+                self.labels[self.labels == index] = -1
+        blocks = np.array_split(self.waiting, 1 + len(self.waiting) * self.width // BLOCK_CELLS)
+        misfits = np.concatenate([Projection(self.rows[block], flat.basis).misfits for block in blocks])
+        fits = misfits < flat.tolerance
+        if not fits.any():
+            return False
+        self.labels[self.waiting[fits]], self.waiting = len(self.flats), self.waiting[~fits]
+        self.flats.append(flat)
+        if not self.tied or fits.mean() > 1 / MOST_TIED_PIECES:
+            least = EXACT_EFFORT if flat.exact and not self.tied else NOISY_EFFORT
+            self.budget.renew(len(self.waiting) * self.width, max(self.effort, least))
+        return True
+
+
+def _outclasses(flat: Flat, other: Flat) -> bool:
+    """Beside a much sharper piece, a noisy one is a local minimum or a patch of something curved."""
+    return not other.exact and other.noise > OUTCLASSED * flat.noise
