@@ -4,7 +4,6 @@ import numpy as np
 
 from benchmarks.measure import print_table, run_parts, timed
 from benchmarks.paper import motions
-from benchmarks.paper.runs import RESULTS
 from varifill import SubspaceClustering
 
 
@@ -28,18 +27,16 @@ def whole():
 
 
 def gaps():
-    """Shares its stored results with `benchmarks.paper.hopkins`."""
+    """Given the number of motions."""
 
-    def row(title, setting, sequences):
-        return [
-            title,
-            *(f"{motions.score(RESULTS, m, setting, sequences)[0].mean():.2f}" for m in motions.NAMES),
-        ]
+    def row(title, sequences):
+        errors = ([motions.error(method, *each[1:]) for each in sequences] for method in motions.NAMES)
+        return [title, *(f"{np.mean(each):.2f}" for each in errors)]
 
     def rows():
         for frames, rate in ((6, 0.3), (6, 0.5), (3, 0.3), (3, 0.5)):
-            yield row(f"{frames} frames, {rate:.0%} hidden", (frames, rate), motions.hopkins(frames, rate))
-        yield row("KT3DMoSeg", ("driving",), list(motions.driving()))
+            yield row(f"{frames} frames, {rate:.0%} hidden", motions.hopkins(frames, rate))
+        yield row("KT3DMoSeg", list(motions.driving()))
 
     print_table(["data", *motions.NAMES.values()], rows())
 

@@ -2,14 +2,17 @@
 
 from varifill import complete
 
+STEPS = 2500
+"""Of Algorithm 1. By then gamma is 2e-11, and rows are either recovered or stuck; see `degree_3`."""
 METHODS = {
-    "LRMC": {"degree": 1, "solver": "nuclear"},
-    "LRMC-NCVX": {"degree": 1, "solver": "irls"},
-    "VMC, d = 2": {"degree": 2, "solver": "irls"},
-    "VMC, d = 3": {"degree": 3, "solver": "irls"},
-    "default, d = 2": {"degree": 2},
+    "LRMC": {"degree": 1, "coef0": 0, "solver": "nuclear", "max_iter": STEPS},
+    "LRMC-NCVX": {"degree": 1, "solver": "irls", "max_iter": STEPS},
+    "VMC, d = 2": {"degree": 2, "solver": "irls", "max_iter": STEPS},
+    "VMC, d = 3": {"degree": 3, "solver": "irls", "max_iter": STEPS},
+    "default": {"degree": 2},
 }
+"""Algorithm 1 has the paper's kernel, (x.y + 1)^d."""
 
 
-def fill(method, holed, coef0, steps=None):
-    return complete(holed, coef0=coef0, max_iter=steps, **METHODS[method]).filled
+def fill(method, holed, **changes):
+    return complete(holed, **(METHODS[method] | changes)).filled

@@ -6,10 +6,12 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 from benchmarks import cases
-from benchmarks.paper.runs import Results
+from benchmarks.paper.methods import fill
 from varifill.clustering.methods import cluster
 
 NAMES = {"auto": "default", "vmc+ssc": "VMC+SSC", "lrmc+ssc": "LRMC+SSC", "ssc-ewzf": "SSC-EWZF"}
+ALGORITHM_1 = "irls+ssc"
+"""The paper's own VMC+SSC. The method "vmc+ssc" fills with the default solver."""
 
 
 def clustering_error(labels, truth):
@@ -50,11 +52,8 @@ def driving():
         yield path.name.removesuffix("_Tracks.mat"), points.reshape(len(points), -1), data.GtLabel.ravel()
 
 
-def score(folder, method, setting, sequences):
-    """Each sequence's error in percent, and the CPU seconds for all."""
-    results = Results(folder, f"clustering-{method}")
-    trials = [
-        results.get((*setting, name), lambda X=X, y=y: clustering_error(cluster(X, len(set(y)), method), y))
-        for name, X, y in sequences
-    ]
-    return np.array([trial["value"] for trial in trials]), sum(trial["seconds"] for trial in trials)
+def error(method, tracks, labels):
+    """In percent, given the number of motions."""
+    if method == ALGORITHM_1:
+        method, tracks = "ssc-ewzf", fill("VMC, d = 2", tracks)
+    return clustering_error(cluster(tracks, len(set(labels)), method), labels)

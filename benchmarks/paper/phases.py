@@ -1,5 +1,9 @@
 """Phase transitions: the share of rows recovered to 1e-5, over the entries kept per row."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -8,56 +12,98 @@ from benchmarks.paper.methods import METHODS, fill
 from benchmarks.paper.runs import Results, parse, save
 from varifill import algebra
 
-PIECES = [(1, 1, 1), (2, 2), (1, 2, 3), (2, 2, 2, 2), (3, 3), (3, 3, 3)]
+SURFACES = ["1+1+1", "2+2", "1+2+3", "2+2+2+2", "3+3", "3+3+3"]
+MOST_FOR_THE_PAPER = 12
+"""Subspaces; only the default solver is run on more."""
 
 
-def grids(flags):
-    """For each kind of data: its name, coef0, the problems by label, the entries kept and the trials."""
-    if flags.quick:
-        yield "subspaces", 0, {2: lambda seed: cases.subspaces(6, 1, 2, 20, seed)}, [2, 5], 1
-        return
-    counts = range(1, 13) if flags.full else (1, 2, 4, 6)
-    unions = {k: lambda seed, k=k: cases.subspaces(15, 3, k, 100, seed) for k in counts}
-    yield "subspaces", 0, unions, range(3, 15) if flags.full else range(4, 13, 2), 10 if flags.full else 1
-    surfaces = {
-        "+".join(map(str, d)): lambda seed, d=d: algebra.union_of_surfaces(20, d, 300 // len(d), seed=seed)[0]
-        for d in (PIECES if flags.full else PIECES[::2])
-    }
-    yield "surfaces", 1, surfaces, range(3, 20) if flags.full else range(4, 17, 3), 10 if flags.full else 1
+@dataclass(frozen=True)
+class Grid:
+    """`make(label, seed)` gives the rows of a problem."""
+
+    kind: str
+    labels: list
+    entries: range
+    make: Callable
+
+    def problems(self, method):
+        return self.labels if method == "default" else self.labels[:MOST_FOR_THE_PAPER]
+
+    def recovered(self, method, label, kept, seed):
+        truth = self.make(label, seed)
+        changes = {"coef0": 0} if (self.kind, method) == ("subspaces", "default") else {}
+        return cases.recovered(fill(method, cases.keep_per_row(truth, kept, seed), **changes), truth)
+
+    def predicted(self, method, label):
+        truth, degree, homogeneous = self.make(label, 0), METHODS[method]["degree"], method == "LRMC"
+        rank = algebra.lifted_rank(truth, degree, homogeneous=homogeneous)
+        return algebra.minimum_entries(truth.shape[1], len(truth), rank, degree, homogeneous=homogeneous)
 
 
-def predicted(truth, degree, coef0):
-    rank = algebra.lifted_rank(truth, degree, homogeneous=not coef0)
-    return algebra.minimum_entries(truth.shape[1], len(truth), rank, degree, homogeneous=not coef0)
+def surfaces(label, seed):
+    dimensions = list(map(int, label.split("+")))
+    return algebra.union_of_surfaces(20, dimensions, 300 // len(dimensions), seed=seed)[0]
+
+
+def grids(quick):
+    if quick:
+        return [Grid("subspaces", [2], range(4, 6), lambda k, seed: cases.subspaces(6, 1, k, 15, seed))]
+    return [
+        Grid(
+            "subspaces", [*range(1, 31)], range(3, 15), lambda k, seed: cases.subspaces(15, 3, k, 100, seed)
+        ),
+        Grid("surfaces", SURFACES, range(3, 20), surfaces),
+    ]
+
+
+def measure(flags):
+    """By kind and method, trials x entries x problems. Every cell has one trial before any has two."""
+    results, kinds = Results(flags, "phases"), grids(flags.quick)
+    trials, found = 1 if flags.quick else flags.trials, {}
+    for seed, grid, method in product(range(trials), kinds, METHODS):
+        labels = grid.problems(method)
+        empty = np.full((trials, len(grid.entries), len(labels)), np.nan)
+        shares = found.setdefault((grid.kind, method), empty)
+        for (across, label), (up, kept) in product(enumerate(labels), enumerate(grid.entries)):
+            if flags.kind in (None, grid.kind):
+                cell = method, label, kept, seed
+                shares[seed, up, across] = results.get(
+                    (method, grid.kind, *cell[1:]), lambda grid=grid, cell=cell: grid.recovered(*cell)
+                )
+    return found
+
+
+def draw(figure, grid, found):
+    widths = [len(grid.problems(method)) ** 0.7 for method in METHODS]
+    panels = figure.subplots(1, len(METHODS), sharey=True, width_ratios=widths)
+    for axes, method in zip(panels, METHODS, strict=True):
+        labels, shares = grid.problems(method), np.ma.masked_invalid(found[grid.kind, method])
+        places, counts = np.arange(len(labels)), shares.count(axis=0)
+        edges = np.arange(len(labels) + 1) - 0.5, np.arange(grid.entries.start, grid.entries.stop + 1) - 0.5
+        mesh = axes.pcolormesh(*edges, shares.mean(axis=0), cmap="gray", vmin=0, vmax=1)
+        axes.plot(places, [grid.predicted(method, label) for label in labels], "r--", scaley=False)
+        ticks = slice(None) if len(labels) < 10 else slice(1, None, 2 if len(labels) < 20 else 4)
+        axes.set_xticks(places[ticks], map(str, labels[ticks]), rotation=90 * (grid.kind == "surfaces"))
+        trials = " to ".join(map(str, np.unique([counts.min(), counts.max()])))
+        axes.set_title(f"{method}\ntrials: {trials}", fontsize="medium")
+        axes.set_facecolor("lightsteelblue")
+    panels[0].set(ylabel="entries kept per row", yticks=grid.entries[1::2])
+    figure.supxlabel("subspaces" if grid.kind == "subspaces" else "dimensions of the surfaces", size="medium")
+    figure.colorbar(mesh, ax=panels, label="rows recovered", pad=0.01)
 
 
 def main(arguments=None):
-    flags = parse(__doc__, arguments, full="every count of entries and ten trials; takes days")
-    kinds, results, found = list(grids(flags)), Results(flags.results, "phases"), {}
-    figure = Figure((12, 2.9 * len(kinds)), layout="constrained")
-    panels = figure.subplots(len(kinds), len(METHODS), squeeze=False, sharey="row")
-    for row, (kind, coef0, problems, entries, trials) in zip(panels, kinds, strict=True):
-
-        def share(method, label, kept, seed, kind=kind, coef0=coef0, problems=problems):
-            holed = cases.keep_per_row(truth := problems[label](seed), kept, seed)
-            key = kind, method, label, kept, seed
-            return results.get(key, lambda: cases.recovered(fill(method, holed, coef0), truth))["value"]
-
-        for axes, method in zip(row, METHODS, strict=True):
-            shares = [
-                [np.mean([share(method, label, kept, seed) for seed in range(trials)]) for label in problems]
-                for kept in entries
-            ]
-            found[kind, method], places = np.array(shares), range(len(problems))
-            mesh = axes.pcolormesh(places, entries, shares, cmap="gray", vmin=0, vmax=1)
-            needed = [predicted(make(0), METHODS[method]["degree"], coef0) for make in problems.values()]
-            axes.plot(places, needed, "r--o", markersize=3)
-            axes.set_xticks(places, map(str, problems))
-            axes.set(title=method, xlabel="subspaces" if coef0 == 0 else "dimensions of the pieces")
-            axes.set_facecolor("lightsteelblue")
-        row[0].set(ylabel="entries kept per row", yticks=entries)
-    figure.colorbar(mesh, ax=panels, label="rows recovered")
-    figure.suptitle("Red: the predicted number of entries. Blue: not measured.", fontsize="medium")
+    flags = parse(
+        __doc__,
+        arguments,
+        trials={"type": int, "default": 3, "help": "per cell; the paper has 10"},
+        kind={"choices": ["subspaces", "surfaces"], "help": "measure and draw only these"},
+    )
+    found, kinds = measure(flags), grids(flags.quick)
+    figure = Figure((13, 3.6 * len(kinds)), layout="constrained")
+    for part, grid in zip(figure.subfigures(len(kinds), squeeze=False)[:, 0], kinds, strict=True):
+        draw(part, grid, found)
+    figure.suptitle("Red: the entries predicted for the lift. Blue: not measured.", fontsize="medium")
     save(figure, flags, "phases")
     return found
 

@@ -1,5 +1,8 @@
-from benchmarks.paper import hopkins, mocap, phases, varieties
-from benchmarks.paper.runs import Results
+import json
+import math
+
+from benchmarks.paper import degree_3, hopkins, mocap, phases, varieties
+from benchmarks.paper.runs import Results, code, parse
 
 
 def quick(experiment, folder):
@@ -8,12 +11,16 @@ def quick(experiment, folder):
     return found
 
 
+def results(folder, *arguments):
+    return Results(parse("", ["--output", str(folder), *arguments]), "trial")
+
+
 def test_varieties(tmp_path):
     assert quick(varieties, tmp_path) == {"two planes": [9, 16], "saddle": [9, 16], "twisted cubic": [7, 10]}
 
 
 def test_phases(tmp_path):
-    assert quick(phases, tmp_path)["subspaces", "default, d = 2"][-1, 0] == 1
+    assert quick(phases, tmp_path)["subspaces", "default"][0, -1, 0] == 1
 
 
 def test_hopkins(tmp_path):
@@ -22,13 +29,29 @@ def test_hopkins(tmp_path):
 
 def test_mocap(tmp_path):
     found = quick(mocap, tmp_path)
-    assert found["default, d = 2"][0] < found["LRMC"][0]
+    assert found["default"][0] < found["LRMC"][0]
+
+
+def test_degree_3(tmp_path):
+    (shares,) = degree_3.main(["--quick", "--output", str(tmp_path)]).values()
+    assert shares[0] > 0.5
 
 
 def test_a_run_resumes_after_a_cut(tmp_path):
-    results = Results(tmp_path, "trial")
-    results.get(("a",), lambda: 1)
-    with results.path.open("a") as file:
+    first = results(tmp_path)
+    first.get(("a",), lambda: 1)
+    with first.path.open("a") as file:
         file.write('{"key": ["b"')
-    again = Results(tmp_path, "trial")
-    assert [again.get((key,), lambda: 2)["value"] for key in "ab"] == [1, 2]
+    assert math.isnan(results(tmp_path, "--minutes", "0").get(("b",), lambda: 2))
+    again = results(tmp_path)
+    assert [again.get((key,), lambda: 2) for key in "ab"] == [1, 2]
+
+
+def test_trials_of_other_code_are_measured_again(tmp_path):
+    first = results(tmp_path)
+    first.get(("a",), lambda: 1)
+    trial = json.loads(first.path.read_text())
+    assert trial["source"] == code()["source"]
+    first.path.write_text(json.dumps(trial | {"source": "other"}) + "\n")
+    assert results(tmp_path, "--any-code").get(("a",), lambda: 2) == 1
+    assert results(tmp_path).get(("a",), lambda: 2) == 2
