@@ -160,3 +160,19 @@ def test_names_stay_text_in_masks_and_intervals(command, tmp_path):
     )
     assert mask[0] == ["'=1+1", "'@home", "-5", "plain"] and {row[1] for row in ends[1:]} == set(mask[0])
     assert read_rows(tmp_path / "out.csv")[0][0][0] == "=1+1"
+
+
+def test_every_vicon_section_is_filled_in_every_copy(command, tmp_path):
+    def section(title, rate, unit):
+        waves = np.sin(np.outer(np.arange(rate) / rate, [5, 6, 7])).round(4)
+        waves[20:23] = np.nan
+        return vicon_section(title, rate, ["A"], "XYZ", unit, [[t + 1, 0, *x] for t, x in enumerate(waves)])
+
+    with_rows(tmp_path / "in.csv", [*section("Devices", 120, "N"), [], *section("Trajectories", 60, "mm")])
+    result = command("fill", "in.csv", "-o", "out.csv", "--imputations", 1, "--effort", "low")
+    assert result.status == 0 and "Devices: Filled 9 gaps" in result.err
+    for name in ("out.csv", "out-1.csv"):
+        filled = np.array(
+            [row[2:] for row in read_rows(tmp_path / name)[0] if row[:1] == ["22"]], dtype=float
+        )
+        np.testing.assert_allclose(filled, np.sin(np.outer([21 / 120, 21 / 60], [5, 6, 7])), atol=0.1)

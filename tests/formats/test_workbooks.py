@@ -1,5 +1,6 @@
 import re
 import zipfile
+from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
@@ -77,3 +78,12 @@ def test_a_change_that_was_not_made_is_an_error(tmp_path, monkeypatch):
 def test_formulas_are_computed_afresh_on_opening(tmp_path):
     refilled(workbook(tmp_path / "in.xlsx"))
     assert openpyxl.load_workbook(tmp_path / "out.xlsx").calculation.fullCalcOnLoad
+
+
+def test_filled_durations_and_dates_are_cells_of_their_type(command, tmp_path):
+    rows = [[k, timedelta(hours=20 + k), datetime(2024, 1, 1) + timedelta(days=k)] for k in range(40)]
+    holed = [[row[0], None, None] if row[0] in (0, 17) else row for row in rows]
+    workbook(tmp_path / "in.xlsx", [["k", "took", "day"], *holed])
+    assert command("fill", "in.xlsx", "-o", "out.xlsx", "--kinds", "day=date").status == 0
+    _, *filled = openpyxl.load_workbook(tmp_path / "out.xlsx").active.values
+    assert list(filled[17]) == rows[17] and list(map(type, filled[0])) == [int, timedelta, datetime]

@@ -52,7 +52,8 @@ class Clock:
         self.clocked = False
         """Whether such stamps are hours and minutes, rather than bare numbers."""
         self._seen: dict[Readings, int] = {}
-        self._examples: list[str] = []
+        self.examples: list[str] = []
+        """The first stamp of each date."""
         self._days = np.empty(0)
 
     @property
@@ -71,7 +72,7 @@ class Clock:
         readings, seconds = found
         if readings not in self._seen:
             self._seen[readings] = len(self._seen)
-            self._examples.append(text)
+            self.examples.append(text)
         return self._seen[readings] * _STRIDE + seconds
 
     def settle(self, name: str) -> str:
@@ -81,7 +82,7 @@ class Clock:
         orders = {order: [day[at] for day in self._seen] for at, order in enumerate(_ORDERS)}
         valid = {order: list(filter(None, days)) for order, days in orders.items() if None not in days}
         if not valid:
-            day, month = (self._examples[days.index(None)] for days in reversed(orders.values()))
+            day, month = (self.examples[days.index(None)] for days in reversed(orders.values()))
             raise ValueError(f"in {name!r}, {day!r} has the day first, but {month!r} the month")
         best = min(valid, key=lambda order: (_falls(valid[order]), np.ptp(valid[order] or [0])))
         self._days = np.array(valid[best], dtype=float) - date(1970, 1, 1).toordinal()

@@ -16,7 +16,7 @@ _DAYS += [
     f"{a}{mark}{b}{mark}{y}" for y in ("%Y", "%y") for mark in "/.-" for a, b in (("%d", "%m"), ("%m", "%d"))
 ]
 _CLOCKS = ["%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%H.%M.%S", "%I:%M %p", "%I:%M:%S %p"]
-_PATTERNS = [
+PATTERNS = [
     *_DAYS,
     *(f"{day} {clock}" for day in _DAYS for clock in _CLOCKS),
     *(f"%Y-%m-%d{t}{clock}{zone}" for t in "T " for clock in _CLOCKS[:3] for zone in ("", "Z", "%z")),
@@ -48,7 +48,7 @@ class DateStyle:
     @classmethod
     def of(cls, texts: Sequence[str]) -> "DateStyle":
         """The one style that reads all of these."""
-        styles = [cls(pattern) for pattern in dict.fromkeys(_PATTERNS)]
+        styles = [cls(pattern) for pattern in dict.fromkeys(PATTERNS)]
         for text in texts:
             if not (styles := [style for style in styles if style.read(text) is not None]):
                 raise ValueError(f"{text!r} is not a date spelt like the others, or like 2024-01-31 18:00:00")

@@ -4,7 +4,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Sequence
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from varifill._util.types import Floats
 
 BLOCK_CELLS = 200_000
 MEMORY_CELLS = 1_000_000
+Block = TypeVar("Block")
 
 
 def block_rows(width: int) -> int:
@@ -58,10 +59,10 @@ class BlockStore(Sequence[Floats]):
         return block
 
 
-class LazyBlocks(Sequence[Floats]):
+class LazyBlocks(Sequence[Block]):
     """Blocks that are computed from their index each time they are asked for."""
 
-    def __init__(self, count: int, load: Callable[[int], Floats]) -> None:
+    def __init__(self, count: int, load: Callable[[int], Block]) -> None:
         self._indices = range(count)
         self._load = load
 

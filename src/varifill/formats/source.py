@@ -1,11 +1,14 @@
 """What every format's reader returns."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from varifill._util.types import Floats
 from varifill.columns.cells import Label, Storage
+
+NewRows = Mapping[int, Sequence[Mapping[int, float]]]
+"""The samples to add after each sample, counted from 0. Each has values by position, as a block would."""
 
 
 @dataclass
@@ -23,6 +26,8 @@ class Column:
     """The marker or joint that this is a coordinate of."""
     integer: bool = False
     """The file can only store whole numbers here."""
+    censored: bool = False
+    """Some of its gaps are cells such as <0.05; see `Source.limits`."""
     passed: str = ""
     """Why the column is left out unless it is asked for."""
     problem: str = ""
@@ -53,6 +58,13 @@ class Source:
     units: str | None = None
     other_tables: list[str] = field(default_factory=list)
     """The file's other tables that are to be filled too, each by the name that `ReadOptions.sheet` takes."""
+    limits: Sequence[dict[int, Floats]] | None = None
+    """For each block, by the position of each censored column, the lower and upper ends as (2, rows).
+
+    Both are NaN for a cell that is not censored.
+    """
+    with_rows: Callable[[Path, NewRows], None] | None = None
+    """Copy the file to a path with more samples, whose other cells are gaps."""
 
 
 def point_columns(points: Iterable[str], axes: str = "xyz") -> list[Column]:

@@ -9,7 +9,6 @@ from pathlib import Path
 from varifill._util.terminal import progress_bar, say
 from varifill._util.types import Floats, Progress
 from varifill._util.wording import listed
-from varifill.columns.kind import Role
 from varifill.estimators import model_file
 from varifill.formats.errors import require
 from varifill.formats.options import ReadOptions
@@ -18,6 +17,7 @@ from varifill.formats.sidecars import write_intervals, write_mask
 from varifill.workflows.extras import Extras
 from varifill.workflows.files import STREAM, display_name, input_path, load_table, output_path
 from varifill.workflows.filling import Filler
+from varifill.workflows.other_tables import fill_other_tables
 from varifill.workflows.steering import ModelOptions
 from varifill.workflows.summary import Summary, write_json
 
@@ -47,9 +47,7 @@ def fill_file(
         model = saved.model if saved else None
         filler = Filler(table, model.settings if model else steering.settings(table))
 
-        filled = (table.profiles[i] for i, field in table.schema.model_fields() if field.role == Role.FILLED)
-        fillable = any(profile.gaps and profile.observed for profile in filled)
-        if model is None and (fillable or extras.save_model):
+        if model is None and (filler.has_work or extras.save_model):
             with progress_bar("Fitting") as progress:
                 model = filler.fit(progress)
         with progress_bar("Filling") as progress:
@@ -73,6 +71,8 @@ def fill_file(
             if extras.intervals:
                 ends = filler.intervals(changed, extras.level) if changed else ((b, b) for b in fills)
                 write_intervals(drafts["intervals"], table, fills, ends)
+        copies = [drafts["output"], *(drafts[draw] for draw in range(extras.imputations))]
+        other_lines = fill_other_tables(table.source.other_tables, copies, options, steering)
         if extras.save_model and model:
             model_file.save(drafts["save_model"], model_file.SavedModel(model, table.schema.without_unused()))
         if extras.json:
@@ -83,7 +83,7 @@ def fill_file(
             evaluation = Evaluation(table, filler.settings)
             evaluation.write_report(drafts["report"], display_name(file), list(summary.lines()), fills)
 
-    for line in summary.lines():
+    for line in (*summary.lines(), *other_lines):
         say(line)
     if written := [str(path) for path in paths.values() if path != STREAM]:
         say(f"Wrote {listed(written)}.")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from varifill._util.types import Floats, Progress
+from varifill.columns.kind import Role
 from varifill.columns.kinds.real import Real
 from varifill.formats.blocks import MEMORY_CELLS, BlockStore
 from varifill.formats.digits import fill_decimals
@@ -23,6 +24,13 @@ class Filler:
         )
         self._pieces: Sequence[Floats] = table.blocks if self._streams else [table.values]
         self._times = table.times if settings.time_series else None
+
+    @property
+    def has_work(self) -> bool:
+        """Whether a column that is to be filled has both gaps and values."""
+        fields = self.table.schema.model_fields()
+        profiles = (self.table.profiles[index] for index, field in fields if field.role == Role.FILLED)
+        return any(profile.gaps and profile.observed for profile in profiles)
 
     def fit(self, progress: Progress) -> Model:
         if self._streams:

@@ -1,9 +1,11 @@
 """A spreadsheet's cells as a source, for both Excel formats."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +13,18 @@ import numpy as np
 
 from varifill._util.types import Bools, Floats
 from varifill.columns.cells import Label
+from varifill.columns.stamps import read_duration
 from varifill.formats.errors import MAX_SHEET_CELLS, FormatError, check_limit
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
 from varifill.formats.text.grid import layout_columns, scan_grid
 from varifill.formats.text.layout import find_layout, is_total
-from varifill.formats.text.numbers import NumberStyle, detect_decimal, gap_words
+from varifill.formats.text.numbers import NumberStyle, detect_decimal, gap_words, parse_number
 
 Place = tuple[int, int]
 """A cell's row and column, both from 1."""
-Changes = dict[Place, Label]
+Value = Label | datetime | time | timedelta
+Changes = dict[Place, Value]
 
 
 @dataclass
@@ -92,14 +96,12 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         changes: Changes = {}
         for j, column in enumerate(columns):
             filled = np.flatnonzero(~np.isnan(block[:, j]))
-            if column.labels is not None and len(filled):
-                cells = (
-                    row[j] for number, row in sheet.rows.items() if number >= samples[0] and j < len(row)
-                )
-                as_typed = {_text(v, mark): v for v in cells if isinstance(v, Label)}
-                labels = [as_typed.get(str(label), label) for label in column.labels]
-            for number, value in zip(samples[filled].tolist(), block[filled, j].tolist(), strict=True):
-                changes[number, j + 1] = value if column.labels is None else labels[int(value)]
+            values: list[Any] = block[filled, j].tolist()
+            if column.labels is not None and values:
+                cells = [row[j] for number in samples.tolist() if j < len(row := sheet.rows.get(number, ()))]
+                typed = _label_typer(cells, mark)
+                values = [typed(column.labels[int(code)]) for code in values]
+            changes.update(zip(((number, j + 1) for number in samples[filled].tolist()), values, strict=True))
         save(path, changes)
 
     notes = [*grid.notes, *filter(None, [layout.note])]
@@ -112,7 +114,28 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         "formulas or merged cells",
         decimal_digits=True,
         notes=notes,
+        limits=grid.limits and [{at: np.hstack([x[at] for x in grid.limits]) for at in grid.limits[0]}],
     )
+
+
+def _label_typer(cells: list[Any], mark: str) -> Callable[[Label], Value]:
+    """Gives a label the type that it has in these cells; a new one, the type that most of them have."""
+    seen = {_text(cell, mark): cell for cell in cells if cell not in (None, "")}
+    usual = Counter(map(type, seen.values())).most_common(1)[0][0] if seen else str
+
+    def typed(label: Label) -> Value:
+        text = str(label)
+        if text in seen:
+            return seen[text]
+        if usual in (time, timedelta) and (seconds := read_duration(text)) is not None:
+            return timedelta(seconds=seconds)
+        if usual in (int, float) and (parsed := parse_number(text, mark)):
+            return parsed[0]
+        with suppress(ValueError):
+            return datetime.fromisoformat(text) if usual in (date, datetime) else label
+        return label
+
+    return typed
 
 
 def _formulas(sheet: Sheet, numbers: list[int], width: int) -> Bools:
@@ -156,4 +179,6 @@ def _text(value: Any, mark: str) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{NumberStyle().spell(100 + seconds)[1:]}"
+    if type(value) is date:
+        value = datetime.combine(value, time())
     return value.isoformat() if isinstance(value, date | time) else str(value).strip()

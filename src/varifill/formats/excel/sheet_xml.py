@@ -1,8 +1,10 @@
 """Changing cells in a worksheet's XML, and nothing else in it."""
 
+from collections.abc import Mapping, Set
+
 from varifill.columns.cells import Label
 from varifill.formats.errors import FormatError
-from varifill.formats.excel.sheet import Changes, Place, cell_name, storable_text
+from varifill.formats.excel.sheet import Place, cell_name, storable_text
 from varifill.formats.excel.xml_filter import XmlFilter, escaped, prefix_of, start_tag
 
 _ROW, _CELL = ["sheetData", "row"], ["sheetData", "row", "c"]
@@ -58,11 +60,16 @@ class Survey(_Cells):
 
 
 class Patcher(_Cells):
-    """A cell keeps its style. One that did not exist takes the style of the number above it."""
+    """A cell keeps its style. One that did not exist takes the style of the number above it.
 
-    def __init__(self, changes: Changes, first_styles: dict[int, str | None]) -> None:
+    So do those in `times`, since only a style makes a number a date or a duration.
+    """
+
+    def __init__(
+        self, changes: Mapping[Place, Label], first_styles: dict[int, str | None], times: Set[Place]
+    ) -> None:
         super().__init__()
-        self._styles = dict(first_styles)
+        self._styles, self._times = dict(first_styles), times
         self._pending = sorted(changes.items(), reverse=True)
         """The next change is last."""
         self._rows = {row for row, _ in changes}
@@ -76,7 +83,7 @@ class Patcher(_Cells):
             self._add_cells(before=place)
             self._cell = attributes
             if self._pending and self._pending[-1][0] == place:
-                self._add_cell(attributes.get("s"))
+                self._add_cell(self._styles.get(self.column) if place in self._times else attributes.get("s"))
                 self.drop()
                 return
         elif inner == _ROW:

@@ -50,6 +50,7 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
             )
             book_part, parts = _parts(archive)
         with _opened(path) as book:
+            epoch = book.epoch
             visible_first = sorted(book.worksheets, key=lambda tab: tab.sheet_state != "visible")
             names = [tab.title for tab in (book.worksheets if options.sheet else visible_first)]
             sheet = choose_sheet(names, options.sheet, lambda name: _load(book[name]))
@@ -59,8 +60,11 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
         sheet.formulas, sheet.covered = survey.formulas, survey.covered
 
     def save(target: Path, changes: Changes) -> None:
+        to_days = require("openpyxl.utils.datetime", "excel").to_excel
+        times = {place for place, value in changes.items() if isinstance(value, date | time | timedelta)}
+        stored: dict[Any, Any] = {at: to_days(x, epoch) if at in times else x for at, x in changes.items()}
         filters = {
-            parts[sheet.name]: sheet_xml.Patcher(changes, survey.first_styles),
+            parts[sheet.name]: sheet_xml.Patcher(stored, survey.first_styles, times),
             book_part: sheet_xml.Recalculating(),
         }
         with damage_reported(_KIND):
@@ -72,7 +76,7 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
                         else:
                             shutil.copyfileobj(content, written)
             with _opened(target) as book:
-                _check(sheet, changes, _load(book[sheet.name]))
+                _check(sheet, stored, _load(book[sheet.name]))
 
     source = sheet_source(sheet, options, save)
     if len(names) > 1 and options.sheet is None:

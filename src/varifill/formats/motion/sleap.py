@@ -13,6 +13,7 @@ from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column, Source
 from varifill.formats.text.head import read_head
 from varifill.formats.text.records import unquote
+from varifill.formats.text.runs import Run
 
 _TRACK, _FRAME = 0, 1
 
@@ -32,7 +33,8 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
     source = table.read(options, progress)
 
     # Names of tracks are neither data nor gaps, however many there are and whatever they spell.
-    names = [unquote(cells[_TRACK]) for _, cells in table.samples()]
+    pieces = (x.cells(..., _TRACK) if isinstance(x, Run) else [x[1][_TRACK]] for x in table.samples())
+    names = [unquote(cell) for cells in pieces for cell in cells]
     tracks = _track_numbers(names, np.concatenate([block[:, _FRAME] for block in source.blocks]))
     columns[_TRACK] = Column(columns[_TRACK].name, passed="track")
     starts = np.cumsum([0, *map(len, source.blocks)])

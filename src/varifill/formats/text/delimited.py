@@ -16,7 +16,9 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
     head = read_head(path, options)
     top = head.rows[: max(30, 2000 // len(head.rows[-1][1]))] if head.rows else []
     layout = find_layout(top, gap_words(options.missing), options.header)
-    source = head.table(layout.first_line, layout_columns(layout), options).read(options, progress)
+    table = head.table(layout.first_line, layout_columns(layout), options)
+    table.new_gap = "" if head.separator else "NA"
+    source = table.read(options, progress)
     if layout.note:
         source.notes.append(layout.note)
     if head.encoding == FALLBACK and not options.encoding:

@@ -1,8 +1,9 @@
 """Rows of text cells, from a text file or a sheet, as typed columns of floats."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from varifill.formats.errors import FormatError
 from varifill.formats.names import forced_categories, known_fields, time_position, unique_names
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Column
-from varifill.formats.text.layout import Layout
+from varifill.formats.text.layout import Layout, Row
+from varifill.formats.text.limits import Limits
 from varifill.formats.text.numbers import gap_words
+from varifill.formats.text.runs import Run
 from varifill.formats.text.scanning import ColumnScanner
 
 
@@ -23,6 +26,8 @@ class Grid:
     scanners: list[ColumnScanner]
     blocks: Sequence[Floats]
     notes: list[str]
+    limits: Sequence[dict[int, Floats]] | None
+    """As in `Source`."""
 
 
 def layout_columns(layout: Layout) -> list[Column]:
@@ -47,7 +52,7 @@ def _settle_gap_words(scanners: list[ColumnScanner], options: ReadOptions) -> li
 
 
 def scan_grid(
-    samples: Iterable[tuple[int, list[str]]],
+    samples: Iterable[Row | Run],
     columns: list[Column],
     mark: str,
     options: ReadOptions,
@@ -55,8 +60,10 @@ def scan_grid(
     unit: str,
 ) -> Grid:
     """Parse numbered rows of one cell per column, once. `unit` is what messages call a row."""
-    missing = gap_words(options.missing)
-    scanners = [ColumnScanner(column, mark, missing, content, unit) for column in columns]
+    missing, limit_store = gap_words(options.missing), BlockStore()
+    scanners = [
+        ColumnScanner(column, mark, missing, content, unit, Limits(limit_store)) for column in columns
+    ]
     for index in forced_categories(options, columns):
         scanners[index].as_category = True
     if (time := time_position(options, columns)) is not None:
@@ -64,11 +71,17 @@ def scan_grid(
     for scanner in scanners:
         scanner.may_be_time = bool(options.time_series) and not options.time_column
 
-    store, rows = BlockStore(), iter(samples)
-    while batch := list(islice(rows, block_rows(len(columns)))):
-        lines, records = zip(*batch, strict=True)
-        by_column = zip(scanners, zip(*records, strict=True), strict=True)
-        store.append(np.column_stack([scanner.scan(cells, lines) for scanner, cells in by_column]))
+    store = BlockStore()
+    for batch in _batches(samples, block_rows(len(columns))):
+        if isinstance(batch, Run):
+            lines = batch.lines
+            values = [scanner.scan_run(batch, position) for position, scanner in enumerate(scanners)]
+        else:
+            lines, by_column = [line for line, _ in batch], zip(*(cells for _, cells in batch), strict=True)
+            values = [scanner.scan(cells, lines) for scanner, cells in zip(scanners, by_column, strict=True)]
+        for scanner in scanners:
+            scanner.limits.close_block(len(store), lines)
+        store.append(np.column_stack(values))
     if not store:
         raise FormatError("there is no data in it")
     notes = [note for scanner in scanners if (note := scanner.finish())]
@@ -83,4 +96,17 @@ def scan_grid(
                 block[:, position] = scanner.clock.seconds(block[:, position])
         return block
 
-    return Grid(scanners, LazyBlocks(len(store), decode), notes)
+    censored = {at: scanner.limits for at, scanner in enumerate(scanners) if scanner.column.censored}
+
+    def limits(index: int) -> dict[int, Floats]:
+        none = np.full((2, store.shapes[index][0]), np.nan)
+        return {at: none if (ends := each.in_block(index)) is None else ends for at, each in censored.items()}
+
+    blocks = LazyBlocks(len(store), decode)
+    return Grid(scanners, blocks, notes, LazyBlocks(len(store), limits) if censored else None)
+
+
+def _batches(samples: Iterable[Row | Run], rows: int) -> Iterator[list[Row] | Run]:
+    for are_runs, group in groupby(samples, lambda sample: isinstance(sample, Run)):
+        alike: Iterator[Any] = group
+        yield from alike if are_runs else iter(lambda: list(islice(alike, rows)), [])  # noqa: B023

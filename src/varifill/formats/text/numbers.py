@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -86,8 +87,16 @@ class NumberStyle:
     decimals: int = 0
     """Zeros are added up to this many decimals."""
     affixes: tuple[str, str] = ("", "")
+    negative: tuple[str, str] = ("-", "")
+    """What stands before and after a negative number."""
+
+    @property
+    def is_plain(self) -> bool:
+        return self.affixes == ("", "") and self.negative == ("-", "")
 
     def spell(self, value: float) -> str:
+        if value < 0 and self.negative != ("-", ""):
+            return self.negative[0] + self.spell(-value) + self.negative[1]
         text = f"{value + 0.0:.15g}"
         if "e" in text and 1e-9 < abs(value) < 1e18:
             text = f"{Decimal(text):f}"
@@ -95,6 +104,16 @@ class NumberStyle:
             whole, _, fraction = text.partition(".")
             text = f"{whole}.{fraction.ljust(self.decimals, '0')}"
         return self.affixes[0] + text.replace(".", self.mark) + self.affixes[1]
+
+
+def negative_style(texts: Iterable[str]) -> tuple[str, str]:
+    """How most of these numbers that are negative show it."""
+    styles = Counter(
+        ("(", ")") if "(" in text else ("", "-") if _DEBIT.fullmatch(text) else ("-", "")
+        for text in texts
+        if "(" in text or "-" in text
+    )
+    return max(styles, key=styles.__getitem__, default=("-", ""))
 
 
 def fewest_decimals(texts: Iterable[str], mark: str) -> int:

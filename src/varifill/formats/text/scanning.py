@@ -10,11 +10,23 @@ import numpy as np
 
 from varifill._util.types import Floats
 from varifill.columns.cells import Storage
+from varifill.columns.censoring import limit_in
 from varifill.columns.clock import Clock, is_date
 from varifill.columns.profile import MOST_LABELS
 from varifill.formats.errors import FormatError
 from varifill.formats.source import Column
-from varifill.formats.text.numbers import DASHES, NumberStyle, any_number, fewest_decimals, parse_number
+from varifill.formats.text.limits import Limits
+from varifill.formats.text.numbers import (
+    DASHES,
+    GAPS,
+    NumberStyle,
+    any_number,
+    fewest_decimals,
+    negative_style,
+    parse_number,
+)
+from varifill.formats.text.runs import Run
+from varifill.formats.text.stamps import read_alike
 
 _MOST_NUMBER_SPELLINGS = 1000
 """Beyond this, a column that looks like numbers is parsed as such, which is faster than coding it."""
@@ -32,7 +44,13 @@ class ColumnScanner:
     """
 
     def __init__(
-        self, column: Column, mark: str, missing: frozenset[str], content: Callable[[str], str], unit: str
+        self,
+        column: Column,
+        mark: str,
+        missing: frozenset[str],
+        content: Callable[[str], str],
+        unit: str,
+        limits: Limits,
     ) -> None:
         self.column = column
         self.as_category = False
@@ -46,6 +64,8 @@ class ColumnScanner:
         self.spellings: dict[str, str] = {}
         """For each label, a cell that spells it."""
         self.gap_words: set[str] = set()
+        self.gap_cells: Counter[str] = Counter()
+        self.limits = limits
         self._mark, self._missing, self._content, self._unit = mark, missing, content, unit
         self._sentinels = {any_number(word) for word in missing}
         self._codes: dict[str, int] = {}
@@ -59,10 +79,20 @@ class ColumnScanner:
         self._examples: list[str] = []
         self._top_line = 0
 
+    def scan_run(self, run: Run, position: int) -> Floats:
+        """As `scan`, which is left only the cells that are neither empty nor plain numbers."""
+        if self._coding or not self._takes_plain_numbers:
+            return self.scan(run.cells(..., position), run.lines)
+        values = run.numbers[:, position].copy()
+        self._numbers += int(np.count_nonzero(np.isfinite(values)))
+        if len(others := np.flatnonzero(np.isinf(values))):
+            values[others] = self.scan(run.cells(others, position), np.take(run.lines, others).tolist())
+        return values
+
     def scan(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         self._top_line = self._top_line or lines[0]
-        if not self._coding and (plain := self._plain_numbers(cells)) is not None:
-            return plain
+        if not self._coding and (quick := self._scan_quickly(cells)) is not None:
+            return quick
         counts = Counter(cells)
         fresh = [cell for cell in counts if cell not in self._codes]
         if self._coding and len(self._codes) + len(fresh) > self._most_spellings(fresh):
@@ -70,6 +100,8 @@ class ColumnScanner:
             self._count(Counter(cells[:200]), cells, lines)  # For the style; the counts are only shares.
             return self.scan(cells, lines)
         values: dict[str, float] | dict[str, int] = self._count(counts, cells, lines)
+        if not self.limits.of_cells.keys().isdisjoint(counts):
+            self.limits.add(cells, lines)
         if self._coding:
             self._codes.update((cell, code) for code, cell in enumerate(fresh, len(self._codes)))
             self.coded_blocks += 1
@@ -100,12 +132,22 @@ class ColumnScanner:
             self._parse(self._content(cell))
         return True
 
+    @property
+    def _takes_plain_numbers(self) -> bool:
+        """A clock must hear of the first number among dates."""
+        return not self._padded and not (self.clock and not self.clock.undated)
+
+    def _scan_quickly(self, cells: Sequence[str]) -> Floats | None:
+        if self.clock and self.clock.dated:
+            return read_alike(cells, lambda cell: (self._parse(self._content(cell)) or (None,))[0])
+        if self._words > max(MOST_LABELS, 10 * self._numbers) and not self.clock:  # Text beyond doubt.
+            return np.where(list(map(self.is_gap, cells)), np.nan, 0.0)
+        return self._plain_numbers(cells) if self._takes_plain_numbers else None
+
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
-        """The fast path, for cells that `float` reads just as `parse_number` would."""
-        if self.clock and not self.clock.undated:  # It must hear of the first number among dates.
-            return None
+        """For cells that `float` reads just as `parse_number` would."""
         text = "\n".join(map(self._gaps.get, cells, cells)).replace('"', "")
-        if self._padded or _NOT_PLAIN[self._mark].search(text):
+        if _NOT_PLAIN[self._mark].search(text):
             return None
         try:
             values = np.array(list(map(float, text.replace(",", ".").split("\n"))))
@@ -120,8 +162,9 @@ class ColumnScanner:
         values = dict.fromkeys(counts, np.nan)
         for cell, count in counts.items():
             text = self._content(cell)
-            if text.casefold() in self._missing:
+            if text.casefold() in self._missing and not self._is_limit(cell, text):
                 self._gaps[cell] = "nan"
+                self.gap_cells[cell] += count
                 self.gap_words.add(text.casefold())
                 continue
             if len(self._texts) < 200:
@@ -135,13 +178,20 @@ class ColumnScanner:
                 self._padded += count * bool(_PADDED_CODE.fullmatch(text))
                 if len(self._examples) < 200:
                     self._examples.append(text)
-            else:
+            elif not self._is_limit(cell, text):
                 values[cell] = 0.0
                 self._words += count
                 self._dates += count * is_date(text)
                 if len(self._first_lines) < 10 and text not in self._first_lines:
                     self._first_lines[text] = lines[cells.index(cell)]
         return values
+
+    def _is_limit(self, cell: str, text: str) -> bool:
+        if cell not in self.limits.of_cells and not self.clock and text.casefold() not in GAPS:
+            ends = limit_in(text, lambda number: (parse_number(number, self._mark) or (None,))[0])
+            if ends is not None:
+                self.limits.of_cells[cell] = ends
+        return cell in self.limits.of_cells
 
     def _parse(self, text: str) -> tuple[float, tuple[str, str]] | None:
         parsed = parse_number(text, self._mark)
@@ -156,17 +206,21 @@ class ColumnScanner:
         texts = [self._content(cell) for cell in self._codes]
         self.lookup = np.array([(self._parse(text) or (np.nan,))[0] for text in texts])
         affixes = max(self._affixes, key=self._affixes.__getitem__, default=("", ""))
-        self.style = NumberStyle(self._mark, fewest_decimals(self._examples, self._mark), affixes)
+        decimals = fewest_decimals(self._examples, self._mark)
+        self.style = NumberStyle(self._mark, decimals, affixes, negative_style(self._examples))
         if self.clock:
             return self._finish_time()
         if self.as_category:
             self._set_labels(texts)
             return ""
         if not self._words:
-            if len({"".join(pair).strip() for pair in self._affixes}) > 1:
+            if self.limits.count and not self._numbers:
+                self._set_labels(texts)
+            elif len({"".join(pair).strip() for pair in self._affixes}) > 1:
                 column.problem = f"column {column.name!r} mixes currency or percent signs; {self._exclude()}"
             elif self._padded and not any(self._mark in text for text in self._examples):
                 self._set_labels(texts)
+            column.censored = self.holds_numbers and bool(self.limits.count)
             return ""
 
         word, line = next(iter(self._first_lines.items()))
@@ -206,6 +260,16 @@ class ColumnScanner:
             Storage.DATE if self.clock.dated else Storage.DURATION if self.clock.clocked else None
         )
         return note
+
+    def is_gap(self, cell: str) -> bool:
+        return self._content(cell).casefold() in self._missing
+
+    def known_stamps(self) -> dict[str, float]:
+        """After `finish`, some of a time column's stamps with their seconds."""
+        assert self.clock is not None
+        read = {text: self._parse(text) for text in (*self._texts[::20], *self.clock.examples[:31])}
+        seconds = self.clock.seconds(np.array([parsed[0] if parsed else np.nan for parsed in read.values()]))
+        return dict(zip(read, seconds.tolist(), strict=True))
 
     def _place(self) -> str:
         word, line = next(iter(self._first_lines.items()))

@@ -33,7 +33,7 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
             time = position
 
     table = head.table((described or [head.rows[at + 1]])[-1][0] + 1, columns, options)
-    table.bare_numbers = True
+    table.bare_numbers, table.new_gap = True, '"NAN"'
     if time is not None and not options.time_column:
         options = replace(options, time_column=columns[time].name)
     return replace(table.read(options, progress), time_series=True, time_column=time)
