@@ -52,6 +52,5 @@ def _fit_series(values: Floats, times: Floats | None, settings: Settings, progre
     with single_blas():
         core, choice, errors = series.fit(values, times, settings, progress)
     progress(1.0)
-    free = ~np.isnan(core.windows[1]) | (core.channels.axes > 1)  # Angles and points have no natural zero.
-    limits = Limits.of(values, np.fmin.reduce(values), np.fmax.reduce(values), free, settings)
+    limits = Limits.of(values, np.fmin.reduce(values), np.fmax.reduce(values), core.unbounded, settings)
     return Model(settings, core, limits, errors, choice)

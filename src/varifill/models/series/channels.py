@@ -6,7 +6,7 @@ import numpy as np
 
 from varifill._util.records import stored
 from varifill._util.statistics import column_means, root_mean_square
-from varifill._util.types import Floats, Ints
+from varifill._util.types import Bools, Floats, Ints
 from varifill.models.series.rigid_points import distance_moments
 from varifill.models.working_columns import Columns
 
@@ -20,12 +20,13 @@ class Channels:
     axes: int
 
     @classmethod
-    def of(cls, values: Floats, categorical: tuple[int, ...], axes: int) -> "Channels":
+    def of(cls, values: Floats, categorical: tuple[int, ...], axes: int, coordinates: Ints) -> "Channels":
+        """`coordinates` are the columns that make up the points, if there are several `axes`."""
         if axes == 1:
             return cls(Columns.of(values, categorical), 1)
-        points = values.reshape(len(values), -1, axes)
+        points = values[:, coordinates].reshape(len(values), -1, axes)
         whole = ~np.isnan(points).any(axis=2)
-        source: Ints = np.flatnonzero(np.repeat(whole.any(axis=0), axes))
+        source = coordinates[np.repeat(whole.any(axis=0), axes)]
         centre = column_means(points[whole])
         scale = root_mean_square((points[whole] - centre).reshape(-1, 1))[0] or 1.0
         ones = np.ones(len(source))
@@ -33,10 +34,24 @@ class Channels:
         centres = np.tile(centre, len(source) // axes)
         return cls(Columns(source, ones * np.nan, centres, ones * scale, fence, column_means(values)), axes)
 
+    @property
+    def sources(self) -> Ints:
+        """For each channel, its first column."""
+        return self.columns.source[:: self.axes]
+
+    @property
+    def numeric(self) -> Bools:
+        return self.columns.numeric[:: self.axes]
+
+    @property
+    def zeros(self) -> Floats:
+        """For each channel, the working value of 0."""
+        return (-self.columns.centre / self.columns.scale)[:: self.axes]
+
     def encode(self, values: Floats) -> Floats:
         """Channels x frames x axes. A point that lacks a coordinate is a gap."""
         rows = replace(self.columns, fence=self.columns.fence * np.nan).encode(values)
-        series = rows.reshape(len(rows), -1, self.axes).transpose(1, 0, 2).copy()
+        series = rows.reshape(len(rows), len(self.sources), self.axes).transpose(1, 0, 2).copy()
         series[np.isnan(series).any(axis=2)] = np.nan
         return series
 

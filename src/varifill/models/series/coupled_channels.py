@@ -129,6 +129,8 @@ def learn(task: Task, earlier: Estimates) -> tuple[CoupledChannels, Estimates] |
     recording, kriged = task.recording, Kriged.among(earlier)
     if recording.axes > 1 or len(recording.values) < 2 or len(recording.timeline) < FEWEST_FRAMES:
         return None
+    if recording.timeline.is_panel:
+        return None
     cells = np.bincount(recording.classes[recording.gaps], minlength=CLASSES)
     predictor = CoupledChannels(
         tuple(

@@ -4,48 +4,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from varifill._util.types import Floats, Progress
+from varifill._util.types import Bools, Floats, Ints, Progress
 from varifill.models.choice import Choice
 from varifill.models.predictor import Estimate
-from varifill.models.selection.blend import blend_weights, even_out
 from varifill.models.selection.calibration import Calibration, expected_errors
-from varifill.models.selection.holdout import hide_like_gaps
-from varifill.models.series import angles, kriging
+from varifill.models.series import report, residual_network
 from varifill.models.series.channels import Channels, point_size
-from varifill.models.series.learners import LEARNERS
-from varifill.models.series.model import SeriesModel, blended, deviations
-from varifill.models.series.recording import CLASSES, SHORT_CLASS, Recording, Task
-from varifill.models.series.timeline import arranged
+from varifill.models.series.hiding import hide_like_gaps
+from varifill.models.series.kriging import Kriged
+from varifill.models.series.learners import FINDERS, LEARNERS
+from varifill.models.series.model import LEAST_CONTEXT, SeriesModel
+from varifill.models.series.process import Conditioned
+from varifill.models.series.recording import Recording, Task
+from varifill.models.series.rules.rule import Filled, Rule
+from varifill.models.series.rules.strays import LEAST, LEAST_IN_PANEL, Strays
+from varifill.models.series.timeline import Timeline, arranged
+from varifill.models.series.weighing import along_own_axes, blended, deviations, weigh
 from varifill.models.settings import Settings
 
-HELD_SHARES, FEWEST_HELD = (0.06, 0.12), 6000
-PRIOR_GAPS = 15
-"""Even weights count as this many held-out gaps."""
+HELD_SHARES, HELD_CELLS = (0.06, 0.12), 6000
+"""Between these shares of the observed cells, and if possible this many, are held out to weigh estimates."""
+FIT_CELLS, STRETCHES = 1_000_000, 4
+"""With more observed cells, the fit sees some of the subjects, or this many stretches of a long series."""
+CONTEXT_CYCLES = 5
 
 
 def fit(
     values: Floats, times: Floats | None, settings: Settings, progress: Progress
 ) -> tuple[SeriesModel, Choice, Floats]:
     """Also returns each column's expected error."""
-    rng = np.random.default_rng(settings.seed)
-    _, timeline, step = arranged(len(values), times, None, 0.0)
-    axes = settings.point_size or (1 if settings.categorical or settings.periods else point_size(values))
-    if values.shape[1] % axes:
-        raise ValueError(f"point_size={axes} does not divide the {values.shape[1]} columns.")
-    windows = angles.find_windows(values, timeline.times, settings.periods or {})
-    windows[:, slice(None) if axes > 1 else list(settings.categorical)] = np.nan
-    values = angles.unwrap(values, timeline.times, windows)
-    channels = Channels.of(values, settings.categorical, axes)
-    source = channels.columns.source
-    if not len(source):
-        model = SeriesModel(channels, windows, step, (), {}, Calibration.untested(0))
-        return model, Choice(), channels.columns.fallback * 0.0
+    rng, group = np.random.default_rng(settings.seed), settings.group
+    order, timeline, step = arranged(len(values), times, None if group is None else values[:, group], 0.0)
+    periods = _given_periods(settings, step)
+    values = values[order]
+    empty = [index for index in np.flatnonzero(np.isnan(values).all(axis=0)).tolist() if index != group]
+    if group is not None:
+        values[:, group] = np.nan
+    rules, channels, prepared = _prepared(values, timeline, settings)
+    if not len(channels.columns.source):
+        model = SeriesModel(group, step, rules, channels, empty, (), {}, Calibration.untested(0))
+        return model, Choice(), _restored_errors(channels.columns.fallback * 0.0, rules)
 
-    by_point = values.reshape(len(values), -1, axes).sum(axis=2)
-    share = np.clip(FEWEST_HELD / np.count_nonzero(~np.isnan(by_point)), *HELD_SHARES)
-    hidden = np.repeat(hide_like_gaps(by_point, share, rng, runs=True), axes, axis=1)
-    truth, held = channels.encode(values), hidden[:, source[::axes]].T
-    task = Task(recording := Recording(timeline, truth).without(held), settings)
+    truth = channels.encode(prepared)
+    extremes = (
+        np.array([end.reduce(truth[:, :, 0], axis=1) for end in (np.fmin, np.fmax)])
+        if channels.axes == 1
+        else None
+    )
+    gaps = np.isnan(truth[:, :, 0])
+    frames = _sample(~gaps, timeline, FIT_CELLS * settings.work, rng)
+    whole = Recording(timeline.part(frames), truth := truth[:, frames])
+    share = np.clip(HELD_CELLS / (1 + (~whole.gaps).sum()), *HELD_SHARES)
+    held = hide_like_gaps(whole.gaps, channels.sources, whole.timeline, share, rng)
+    recording = whole.without(held)
+    task = Task(recording, settings, channels.sources, channels.numeric, channels.zeros, periods)
     predictors, estimates = [], dict[str, Estimate]()
     for done, learner in enumerate(LEARNERS):
         if learnt := learner(task, estimates):
@@ -53,41 +65,112 @@ def fit(
             estimates |= learnt[1]
         progress(0.9 * (done + 1) / len(LEARNERS))
 
-    # Errors are taken along the recording's own axes, so that turning it changes no weight.
-    known = truth[~np.isnan(truth[:, :, 0])]
-    turn = np.linalg.eigh(known.T @ known)[1]
-    errors = np.array([each.means[held] - truth[held] for each in estimates.values()]) @ turn
-    usual = np.array([name != kriging.NAME or len(estimates) == 1 for name in estimates], dtype=float)
-    found = np.tile(usual[:, None] / usual.sum(), (CLASSES, 1, len(truth)))
-    owners, classes = np.nonzero(held)[0], recording.classes[held]
-    begins = np.diff(held, prepend=False)[held]
-    for gap_class in np.unique(classes):
-        chosen = classes == gap_class
-        groups, count = np.repeat(owners[chosen], axes), begins[chosen].sum()
-        own = even_out(errors[:, chosen].reshape(len(errors), -1), groups)
-        # The cells of one gap say little more than one of them: too little for weights per channel.
-        best = blend_weights(own, groups * (gap_class == SHORT_CLASS and axes == 1), len(truth), rng)
-        found[gap_class] += (best - found[gap_class]) * count / (count + PRIOR_GAPS)
-        for index, each in enumerate(own):  # An estimate that repeats an earlier one takes no credit.
-            if (first := int((own == each).all(axis=1).argmax())) < index:
-                found[gap_class, first] += found[gap_class, index]
-                found[gap_class, index] = 0.0
-    weights = dict(zip(estimates, found.transpose(1, 0, 2), strict=True))
-    guess = blended(recording, estimates, weights)
-    spreads, columns = np.repeat(deviations(estimates)[held], axes), np.repeat(owners, axes)
-    numbers = channels.columns.numeric[columns * axes]
-    misses = ((guess[held] - truth[held]) @ turn).ravel()
-    runs = np.repeat(np.cumsum(begins), axes)[numbers]
-    calibration = Calibration.of(misses[numbers], spreads[numbers], columns[numbers], len(truth), runs)
-    calibration = replace(calibration, factors=np.repeat(calibration.factors, axes))
-
-    decoded = channels.columns.decode(channels.rows(guess))
-    expected = expected_errors(
-        decoded, values, hidden, settings.categorical, np.full(values.shape[1], np.nan)
+    weights = weigh(task, estimates, truth, residual_network.NAME in estimates, rng)
+    guess = blended(recording, estimates, weights, extremes)
+    calibration = _calibration(
+        task, along_own_axes((guess - truth)[held], truth), deviations(estimates, extremes)[held]
     )
-    shares: dict[str, float] = {}
-    for name, weight in weights.items():
-        label = name.partition("/")[0]
-        shares[label] = shares.get(label, 0.0) + float(weight[classes, owners].sum() / max(len(owners), 1))
-    model = SeriesModel(channels, windows, step, tuple(predictors), weights, calibration)
-    return model, Choice(weights=shares), expected
+    periods = base.process.periods if (base := Conditioned.among(estimates)) else ()
+    context = int(
+        max(
+            [LEAST_CONTEXT, *(CONTEXT_CYCLES * each for each in periods[:1]), *(2 * each for each in periods)]
+        )
+    )
+    model = SeriesModel(
+        group, step, rules, channels, empty, tuple(predictors), weights, calibration, extremes, context
+    )
+    choice = Choice(
+        weights=report.shares(weights, recording),
+        seasons=tuple(report.season(each, step if settings.dated else 0.0) for each in periods),
+        notes=report.notes(gaps, timeline, channels, Kriged.among(estimates), group is not None),
+    )
+    errors = _expected_errors(channels, guess, prepared[frames], held, settings)
+    return model, choice, _restored_errors(errors, rules)
+
+
+def _given_periods(settings: Settings, step: float) -> tuple[float, ...] | None:
+    """In steps."""
+    if settings.seasons is None and settings.season_seconds is None:
+        return None
+    if settings.season_seconds and not (settings.dated and step):
+        raise ValueError("seasons can be durations only if the rows have dates or times; give them in rows.")
+    periods = [*(settings.seasons or ()), *(seconds / step for seconds in settings.season_seconds or ())]
+    if min(periods, default=2) < 2:
+        raise ValueError(f"A season must last at least 2 rows; one lasts {min(periods):.3g}.")
+    return tuple(sorted(set(map(float, periods))))
+
+
+def _prepared(
+    values: Floats, timeline: Timeline, settings: Settings
+) -> tuple[tuple[Rule, ...], Channels, Floats]:
+    """The rules that hold, the channels that are left for the predictors, and the values that those see."""
+    rules, prepared, axes = [], values, settings.point_size or 1
+    columns = np.array([index for index in range(values.shape[1]) if index != settings.group], dtype=np.intp)
+    if len(columns) % axes:
+        raise ValueError(f"point_size={axes} does not divide the {len(columns)} columns.")
+    for find in FINDERS if axes == 1 else ():
+        if rule := find(prepared, timeline, settings):
+            rules.append(rule)
+            prepared = rule.prepared(prepared, timeline)
+    if not (settings.point_size or settings.categorical or settings.periods):
+        varying = np.flatnonzero(np.fmax.reduce(prepared) > np.fmin.reduce(prepared))
+        if (axes := point_size(values[:, varying])) > 1:
+            # Only the rules that take other columns away still hold: a coordinate is no angle or meter.
+            columns = varying
+            rules = [rule for rule in rules if rule.removes_columns]
+        elif len(varying) < len(columns) and (axes := point_size(values[:, columns])) > 1:
+            rules = []
+        if axes > 1:
+            prepared = values
+            for rule in rules:
+                prepared = rule.prepared(prepared, timeline)
+    numbers = np.setdiff1d(columns, settings.categorical)
+    rules.append(strays := Strays(numbers.reshape(-1, axes), LEAST_IN_PANEL if timeline.is_panel else LEAST))
+    prepared = strays.prepared(prepared, timeline)
+    return tuple(rules), Channels.of(prepared, settings.categorical, axes, columns), prepared
+
+
+def _sample(seen: Bools, timeline: Timeline, cells: float, rng: np.random.Generator) -> Ints:
+    """The frames that the fit sees, which hold about this many of the `seen` cells."""
+    share, lengths = cells / (1 + seen.sum()), np.diff(timeline.edges)
+    frames = np.arange(len(timeline))
+    if share >= 1:
+        return frames
+    # Short segments are kept or dropped whole; a long one keeps evenly spread stretches.
+    counts = np.round(STRETCHES * lengths / len(timeline))[timeline.segments]
+    places = (frames - timeline.edges[timeline.segments]) / lengths[timeline.segments] * np.maximum(counts, 1)
+    whole = (counts == 0) & (lengths <= share * len(timeline) / (8 * STRETCHES))[timeline.segments]
+    drawn = (rng.permutation(len(lengths)) < share * len(lengths))[timeline.segments]
+    return frames[np.where(whole, drawn, np.abs(places % 1 - 0.5) < share / 2)]
+
+
+def _calibration(task: Task, misses: Floats, spreads: Floats) -> Calibration:
+    """From the held-out cells x axes of errors, and the deviations that the estimates gave them."""
+    held, axes = task.held, task.recording.axes
+    channels, runs = np.nonzero(held)[0], task.recording.timeline.runs(held).owners
+    cells = np.repeat(np.flatnonzero(numeric := task.numeric[channels]), axes)
+    calibration = Calibration.of(
+        misses[numeric].ravel(), spreads[cells], channels[cells], len(held), runs[cells]
+    )
+    return replace(calibration, factors=np.repeat(calibration.factors, axes))
+
+
+def _expected_errors(
+    channels: Channels, guess: Floats, values: Floats, held: Bools, settings: Settings
+) -> Floats:
+    hidden = np.zeros(values.shape, dtype=bool)
+    hidden[:, channels.columns.source] = np.repeat(held, channels.axes, axis=0).T
+    decoded, unknown = channels.columns.decode(channels.rows(guess)), np.full(values.shape[1], np.nan)
+    errors = expected_errors(decoded, values, hidden, settings.categorical, unknown)
+    # A column that was too rarely seen to be tested is credited with nothing beyond its mean.
+    untested = channels.columns.decode_spread(np.ones((1, len(channels.columns.source))))[0]
+    return np.where(np.isnan(errors), untested, errors)
+
+
+def _restored_errors(errors: Floats, rules: tuple[Rule, ...]) -> Floats:
+    """With those of the columns that rules fill, found by having them restore one empty frame."""
+    blank = np.full((1, len(errors)), np.nan)
+    filled = Filled(blank.copy(), errors[None].copy(), np.zeros(blank.shape, dtype=bool))
+    for rule in reversed(rules):
+        rule.restore(filled, blank, Timeline.even(1))
+    return filled.scales[0]

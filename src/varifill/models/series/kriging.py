@@ -11,9 +11,11 @@ from varifill._util.types import Floats
 from varifill.models.predictor import Estimate, Estimates
 from varifill.models.series.bridges import Bridge, Gaps
 from varifill.models.series.recording import LONGEST, Recording, Task
-from varifill.models.series.variogram import fit_variogram
+from varifill.models.series.variogram import fit_variogram, tabulated_shapes
 
 NAME = "smoothing in time"
+SMOOTH = 0.01
+"""Half the mean squared step, in variances: about 0.001 for motion capture, and 0.1 for hourly logs."""
 UNSEEN = 1e6
 """The variance of a channel in a segment that never shows it, so that nothing relies on it there."""
 
@@ -26,21 +28,27 @@ class Kriged(Estimate):
     variograms: Floats
     bridges: list[dict[int, tuple[Gaps, Bridge]]]
 
+    @property
+    def smooth(self) -> bool:
+        """Whether the typical channel is sampled so finely that it hardly changes in a step, as motion is."""
+        return bool(np.median(self.variograms @ tabulated_shapes()[:, 1]) < SMOOTH)
+
     @staticmethod
     def among(estimates: Estimates) -> "Kriged":
         return cast(Kriged, estimates[NAME])
 
 
-@stored("kriging", "variograms")
+@stored("kriging", "variograms", "keeps_bridges")
 @dataclass(frozen=True, eq=False)
 class Kriging:
-    """`variograms` are channels x shapes."""
+    """`variograms` are channels x shapes. A panel's bridges are many, and no predictor uses them."""
 
     variograms: Floats
+    keeps_bridges: bool = True
 
     def predict(self, recording: Recording, earlier: Estimates) -> Estimates:
         values, timeline = recording.values, recording.timeline
-        means, variances = np.nan_to_num(values), UNSEEN * recording.gaps
+        means, variances = np.nan_to_num(values), np.where(recording.gaps, UNSEEN, 0.0)
 
         def bridge(channel: int) -> dict[int, tuple[Gaps, Bridge]]:
             seen, found = ~recording.gaps[channel], {}
@@ -53,7 +61,8 @@ class Kriging:
                 own = gaps.bridge(timeline.times, self.variograms[channel])
                 means[channel, own.cells] = own(values[channel])
                 variances[channel, own.cells] = own.variances
-                found[gap_class] = gaps, own
+                if self.keeps_bridges:
+                    found[gap_class] = gaps, own
             return found
 
         bridges = parallel_map(bridge, range(len(values)))
@@ -63,5 +72,5 @@ class Kriging:
 def learn(task: Task, earlier: Estimates) -> tuple[Kriging, Estimates]:
     recording = task.recording
     variograms = parallel_map(lambda channel: fit_variogram(channel, recording.timeline), recording.values)
-    kriging = Kriging(np.array(variograms))
+    kriging = Kriging(np.array(variograms), recording.axes > 1 or not recording.timeline.is_panel)
     return kriging, kriging.predict(recording, earlier)

@@ -92,7 +92,7 @@ class LikePoses:
 
 
 def learn(task: Task, earlier: Estimates) -> tuple[LikePoses, Estimates] | None:
-    if coupled_channels.NAME not in earlier:
+    if coupled_channels.NAME not in earlier or not Kriged.among(earlier).smooth:
         return None
     anchors = np.clip(len(task.recording.timeline) / FRAMES_PER_ANCHOR, *ANCHORS)
     predictor = LikePoses(int(anchors * task.settings.work**0.5))

@@ -1,89 +1,156 @@
 """The fitted model of a series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from varifill._util.records import stored
-from varifill._util.types import Floats
+from varifill._util.threads import single_blas
+from varifill._util.types import Bools, Floats, Ints
 from varifill.models.core import Fills
-from varifill.models.predictor import Estimate, Estimates, Predictor
+from varifill.models.predictor import Estimate, Predictor
 from varifill.models.selection.calibration import Calibration
-from varifill.models.series import angles
 from varifill.models.series.channels import Channels
+from varifill.models.series.kriging import UNSEEN, Kriged
+from varifill.models.series.paths import error_paths
 from varifill.models.series.recording import Recording
+from varifill.models.series.rules.angles import Angles
+from varifill.models.series.rules.rule import Filled, Rule
 from varifill.models.series.timeline import Timeline, arranged
+from varifill.models.series.weighing import blended, deviations
+
+BATCH_CELLS = 1_000_000
+"""A longer recording is filled in overlapping windows, or some subjects at a time, to bound the memory."""
+LEAST_CONTEXT = 500
 
 
-@stored("series model", "channels", "windows", "step", "predictors", "weights", "calibration")
+@stored(
+    "series model",
+    "group",
+    "step",
+    "rules",
+    "channels",
+    "empty_columns",
+    "predictors",
+    "weights",
+    "calibration",
+    "extremes",
+    "context_rows",
+)
 @dataclass(frozen=True, eq=False)
 class SeriesModel:
-    """`step` is the typical time between frames. `weights` are by estimate, classes of gaps x channels."""
+    """Rules prepare the columns, predictors fill the channels, and the rules restore the columns.
 
-    channels: Channels
-    windows: Floats
+    Attributes
+    ----------
+    group : the column that names each row's subject.
+    step : the typical time between frames, or 0 if the fit had no times.
+    weights : by the name of each estimate, classes of gaps x channels.
+    extremes : 2 x channels, the least and greatest value in the fit. Without them, fills are not held in.
+    context_rows : how many rows a window should have on each side of those that it fills.
+    """
+
+    group: int | None
     step: float
+    rules: tuple[Rule, ...]
+    channels: Channels
+    empty_columns: list[int]
     predictors: tuple[Predictor[Recording], ...]
     weights: Mapping[str, Floats]
     calibration: Calibration
+    extremes: Floats | None = None
+    context_rows: int = LEAST_CONTEXT
 
     @property
-    def empty_columns(self) -> list[int]:
-        return list(np.flatnonzero(np.isnan(self.channels.columns.fallback)).tolist())
+    def unbounded(self) -> Bools:
+        """The columns that have no natural zero or end: angles, and the coordinates of points."""
+        free = np.full(len(self.channels.columns.fallback), self.channels.axes > 1)
+        for rule in self.rules:
+            if isinstance(rule, Angles):
+                free |= ~np.isnan(rule.periods)
+        return free
 
     def predict(self, values: Floats, times: Floats | None) -> Fills:
-        return Fills(self._decoded(self._working(values, times)[0], values))
+        filled = self._filled(values, times)
+        return Fills(filled.values, filled.exact)
 
     def intervals(self, values: Floats, times: Floats | None, level: float) -> tuple[Fills, Floats, Floats]:
-        means, scales = self._working(values, times)
-        reach = self.calibration.reach(level) * self.channels.columns.decode_spread(scales)
-        return Fills(self._decoded(means, values)), reach, reach
+        filled = self._filled(values, times)
+        reach = self.calibration.reach(level) * filled.scales
+        return Fills(filled.values, filled.exact), reach, reach
 
     def draw(self, values: Floats, times: Floats | None, rng: np.random.Generator) -> Fills:
-        """Each gap departs from its fill along a smooth random curve."""
-        means, scales = self._working(values, times)
-        runs = Timeline.even(len(values)).runs(np.isnan(values[:, self.channels.columns.source]).T)
-        owners = runs.owners
-        turns = np.pi * (runs.frames - runs.starts[owners] + 1) / (runs.lengths + 1)[owners]
-        shapes = np.sin(turns[:, None] * [1, 2, 3]) * [1, 0.4, 0.15]
-        noise = (shapes * rng.standard_normal((len(runs.starts), 3))[owners]).sum(1)
-        noise /= np.linalg.norm(shapes, axis=1)
-        cells = runs.frames, runs.channels[owners]
-        means[cells] += (
-            self.calibration.deviation * scales[cells] * noise * self.channels.columns.numeric[cells[1]]
-        )
-        return Fills(self._decoded(means, values, rng))
+        filled = self._filled(values, times, rng)
+        return Fills(filled.values, filled.exact)
 
-    def _working(self, values: Floats, times: Floats | None) -> tuple[Floats, Floats]:
-        if not len(self.channels.columns.source):
-            return values[:, :0], values[:, :0]
-        timeline = arranged(len(values), times, None, self.step)[1]
-        recording = Recording(
-            timeline, self.channels.encode(angles.unwrap(values, timeline.times, self.windows))
-        )
+    def _filled(self, values: Floats, times: Floats | None, rng: np.random.Generator | None = None) -> Filled:
+        keys = None if self.group is None else values[:, self.group]
+        order, timeline, _ = arranged(len(values), times, keys, self.step)
+        stages = [values[order]]
+        for rule in self.rules:
+            stages.append(rule.prepared(stages[-1], timeline))
+        prepared = stages.pop()
+        filled = Filled(np.empty(values.shape), np.empty(values.shape), np.zeros(values.shape, dtype=bool))
+        with single_blas():
+            for frames, kept in self._batches(timeline):
+                found = self._predicted(prepared[frames], timeline.part(frames), rng)
+                filled.values[frames[kept]], filled.scales[frames[kept]] = (each[kept] for each in found)
+        np.copyto(filled.values, prepared, where=~np.isnan(prepared))
+        if self.group is None:  # A column that is never shown has nothing to be carried in from.
+            filled.values[:, np.isnan(prepared).all(axis=0)] = np.nan
+        for rule in reversed(self.rules):
+            rule.restore(filled, stages.pop(), timeline)
+        for each in filled.values, filled.scales, filled.exact:
+            each[order] = each.copy()
+        return filled
+
+    def _batches(self, timeline: Timeline) -> Iterator[tuple[Ints, slice]]:
+        """The frames of each batch, and the part of them that it fills. Each body of points is a batch."""
+        edges, first = timeline.edges, 0
+        most = max(BATCH_CELLS // max(len(self.channels.columns.source), 1), 4 * self.context_rows)
+        while first < len(timeline):
+            segment = timeline.segments[first]
+            last = (
+                segment + 1 if self.channels.axes > 1 else np.searchsorted(edges, first + most, "right") - 1
+            )
+            end = int(edges[max(last, segment + 1)])
+            cuts = np.linspace(first, end, -(-(end - first) // most) + 1).astype(int)
+            for start, stop in pairwise(cuts):
+                low, high = max(start - self.context_rows, first), min(stop + self.context_rows, end)
+                yield np.arange(low, high), slice(start - low, stop - low)
+            first = end
+
+    def _predicted(
+        self, values: Floats, timeline: Timeline, rng: np.random.Generator | None
+    ) -> tuple[Floats, Floats]:
+        """Frames x columns: the fills, and the scales of their errors."""
+        channels, columns = self.channels, self.channels.columns
+        recording = Recording(timeline, channels.encode(values))
+        if not recording.gaps.any():
+            nothing = np.zeros((len(values), len(columns.source)))
+            return columns.decode(nothing), columns.decode_spread(nothing)
         estimates: dict[str, Estimate] = {}
         for predictor in self.predictors:
             estimates |= predictor.predict(recording, estimates)
-        means = self.channels.rows(blended(recording, estimates, self.weights))
-        return means.copy(), self.calibration.scales(self.channels.rows(deviations(estimates)))
+        means, kriged = blended(recording, estimates, self.weights, self.extremes), Kriged.among(estimates)
+        scales = self.calibration.scales(channels.rows(deviations(estimates, self.extremes)))
+        if channels.axes > 1:
+            means[kriged.variances == UNSEEN] = np.nan
+        rows = channels.rows(means).copy()
+        if rng:
+            errors = self.calibration.deviation * scales * channels.rows(error_paths(recording, kriged, rng))
+            rows = np.where(columns.numeric, rows + errors, self._drawn_odds(rows, recording, rng))
+        return columns.decode(rows), columns.decode_spread(scales)
 
-    def _decoded(self, means: Floats, values: Floats, rng: np.random.Generator | None = None) -> Floats:
-        """A column that this recording never shows has nothing to be carried in from, and stays missing."""
-        filled = angles.wrap(self.channels.columns.decode(means, rng), self.windows)
-        return np.where(np.isnan(values).all(axis=0), np.nan, filled)
-
-
-def blended(recording: Recording, estimates: Estimates, weights: Mapping[str, Floats]) -> Floats:
-    """The recording's values, with the weighted mean of the estimates in the gaps."""
-    gaps, filled = recording.gaps, recording.values.copy()
-    places = recording.classes[gaps], np.nonzero(gaps)[0]
-    filled[gaps] = sum(
-        weight[places][:, None] * estimates[name].means[gaps] for name, weight in weights.items()
-    )
-    return filled
-
-
-def deviations(estimates: Estimates) -> Floats:
-    """Channels x frames, from the last estimate that knows its variances."""
-    return np.sqrt([each.variances for each in estimates.values() if each.variances is not None][-1])
+    def _drawn_odds(self, rows: Floats, recording: Recording, rng: np.random.Generator) -> Floats:
+        """Indicators whose largest is a category drawn by its odds. One draw a gap: no flicker."""
+        columns = self.channels.columns
+        if columns.numeric.all():
+            return rows
+        runs, luck = recording.timeline.runs(recording.gaps), np.ones(recording.gaps.shape)
+        luck[recording.gaps] = rng.exponential(size=len(runs.starts))[runs.owners]
+        return (
+            np.maximum(rows * columns.scale + columns.centre, 1e-9) / luck.T - columns.centre
+        ) / columns.scale

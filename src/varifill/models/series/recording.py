@@ -53,7 +53,24 @@ class Recording:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What a learner is given. The cells that will weigh its estimates are hidden, and `recording.wanted`."""
+    """What a learner is given. The cells that will weigh its estimates are hidden, and `recording.wanted`.
+
+    Attributes
+    ----------
+    columns : for each channel, the table's column. A category's indicators share one.
+    numeric : for each channel, whether it is no indicator.
+    zeros : for each channel, where the column's 0 lies in working units.
+    periods : the seasons that the user gave, in steps, or None if they are to be found.
+    """
 
     recording: Recording
     settings: Settings
+    columns: Ints
+    numeric: Bools
+    zeros: Floats
+    periods: tuple[float, ...] | None
+
+    @property
+    def held(self) -> Bools:
+        assert self.recording.wanted is not None
+        return self.recording.wanted

@@ -11,6 +11,7 @@ PRINTING_ERROR = 0.2
 """Stamps within this share of a step from an even grid were even before they were rounded."""
 TIE = 0.25
 """A subject's rows with the same stamp are set this many steps apart, as kriging needs distinct times."""
+FEWEST_SUBJECTS, SHORT_SERIES = 4, 100
 SEPARATION = 1000.0
 """Steps between one segment's last time and the next one's first."""
 
@@ -59,6 +60,12 @@ class Timeline:
     def edges(self) -> Ints:
         """The first frame of each segment, and then the number of frames."""
         return np.append(np.flatnonzero(np.diff(self.segments, prepend=-1)), len(self))
+
+    @cached_property
+    def is_panel(self) -> bool:
+        """Whether most frames are in series so short that there is more to learn across subjects."""
+        lengths = np.diff(self.edges)
+        return len(lengths) >= FEWEST_SUBJECTS and 2 * lengths[lengths <= SHORT_SERIES].sum() > len(self)
 
     def joins(self, first: Ints | slice, second: Ints | slice) -> Bools:
         """Whether pairs of frames lie in one segment."""

@@ -31,6 +31,14 @@ def tabulated_shapes() -> Floats:
     return _shapes(np.arange(LONGEST_LAG + 2.0))
 
 
+def spectra(variograms: Floats, frequencies: Floats) -> Floats:
+    """Variograms x frequencies, in cycles per step: the spectral densities, near enough for simulation."""
+    rates = 1 / RANGES[:, None]
+    low_pass = rates**2 / (rates**2 + (2 * np.sin(np.pi * frequencies)) ** 2)
+    materns = [size * low_pass**order / rates for order, size in enumerate((2, 4, 16 / 3), 1)]
+    return variograms @ np.vstack([np.ones(len(frequencies)), *materns])
+
+
 def fit_variogram(channel: Floats, timeline: Timeline) -> Floats:
     """Of frames x axes: the weights that match the mean squared first and second differences at many lags.
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from varifill._util.records import Record, renamed
 
 _OF_NUMBERS = (
@@ -26,7 +28,19 @@ def _series_model(fields: dict[str, Any]) -> Record:
         weights = dict(zip(_OF_NUMBERS, by_position, strict=True))
     else:
         weights = {"smoothing in time": by_position.sum(axis=0)}
-    return Record("series model", fields | {"predictors": tuple(predictors), "weights": weights})
+    lows, periods = fields["windows"]
+    empty = np.isnan(fields["channels"].fields["columns"].fields["fallback"])
+    return Record(
+        "series model",
+        {name: fields[name] for name in ("step", "channels", "calibration")}
+        | {
+            "group": None,
+            "rules": (Record("angles", {"lows": lows, "periods": periods}),),
+            "empty_columns": np.flatnonzero(empty).tolist(),
+            "predictors": tuple(predictors),
+            "weights": weights,
+        },
+    )
 
 
 MIGRATIONS = {

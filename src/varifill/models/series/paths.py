@@ -1,0 +1,45 @@
+"""Random errors for draws: paths as rough as their channel, which start and end at a gap's edges."""
+
+import numpy as np
+from scipy import fft
+
+from varifill._util.types import Floats
+from varifill.algebra.dense import cholesky
+from varifill.models.series.grid import Grid
+from varifill.models.series.kriging import UNSEEN, Kriged, Kriging
+from varifill.models.series.recording import Recording
+from varifill.models.series.variogram import spectra
+
+PAUSE = 8
+
+
+def error_paths(recording: Recording, kriged: Kriged, rng: np.random.Generator) -> Floats:
+    """Channels x frames x axes with variance about 1 in the gaps: what kriging misses of a simulated series.
+
+    Channels whose steps go together get errors that go together.
+    """
+    timeline, (count, _, axes) = recording.timeline, recording.values.shape
+    grid = Grid.of(timeline, PAUSE)
+    size = fft.next_fast_len(2 * len(grid) + PAUSE, real=True)
+    mixing = cholesky(_step_correlations(recording, kriged))
+    white = np.tensordot(mixing, rng.standard_normal((count, axes, size)), 1)
+    waves = fft.rfft(white) * np.sqrt(spectra(kriged.variograms, fft.rfftfreq(size)))[:, None]
+    series = fft.irfft(waves, size)[:, :, grid.slots].transpose(0, 2, 1)
+    simulated = Recording(timeline, np.where(recording.gaps[:, :, None], np.nan, series))
+    bridged = Kriged.among(Kriging(kriged.variograms, keeps_bridges=False).predict(simulated, {}))
+    paths = (series - bridged.means) / np.sqrt(np.maximum(bridged.variances, 1e-300))[:, :, None]
+    # With no edge to start from, it is the segment's level that is unknown.
+    levels = np.tensordot(mixing, rng.standard_normal((count, len(timeline.edges), axes)), 1)
+    return np.where((bridged.variances == UNSEEN)[:, :, None], levels[:, timeline.segments], paths)
+
+
+def _step_correlations(recording: Recording, kriged: Kriged) -> Floats:
+    seen = ~recording.gaps
+    both = seen[:, 1:] & seen[:, :-1] & recording.timeline.joins(slice(1, None), slice(-1))
+    steps = (np.diff(kriged.means, axis=1) * both[:, :, None]).reshape(len(seen), -1)
+    shared = steps**2 @ np.repeat(both, recording.axes, axis=1).T
+    correlations = steps @ steps.T / (np.sqrt(shared * shared.T) + 1e-300)
+    np.fill_diagonal(correlations, 1.0)
+    values, vectors = np.linalg.eigh(correlations)
+    correlations = (vectors * np.maximum(values, 1e-3)) @ vectors.T
+    return correlations / np.sqrt(np.outer(*[correlations.diagonal()] * 2))
