@@ -50,25 +50,22 @@ def memory():
     print_table(["method", "rows", "rmse", "s", "peak, MB"], rows())
 
 
-def command():
+def command(counts=(200_000, 2_000_000)):
     import pandas as pd
 
-    def row(suffix, count):
+    def fill(frame, suffix):
         with tempfile.TemporaryDirectory() as folder:
             source, target = Path(folder, f"in.{suffix}"), Path(folder, f"out.{suffix}")
-            frame = pd.DataFrame(problem(count)[1].round(4)).add_prefix("x")
             getattr(frame, f"to_{suffix}")(source, index=False)
-            _, seconds, peak = run_python("-m", "varifill", "fill", source, "-o", target)
-            return [
-                suffix,
-                f"{count:,}",
-                f"{source.stat().st_size / 1e6:.0f}",
-                f"{seconds:.0f}",
-                f"{peak:.0f}",
-            ]
+            return run_python("-m", "varifill", "fill", source, "-o", target)[1:]
 
-    rows = (row(suffix, count) for suffix in ("csv", "parquet") for count in (200_000, 2_000_000))
-    print_table(["format", "rows", "file, MB", "s", "peak, MB"], rows)
+    def row(count):
+        frame = pd.DataFrame(problem(count)[1].round(4)).add_prefix("x")
+        (text, text_peak), (binary, binary_peak) = fill(frame, "csv"), fill(frame, "parquet")
+        figures = f"{text:.1f}", f"{binary:.1f}", f"{text / binary:.2f}", f"{text_peak:.0f}", f"{binary_peak:.0f}"
+        return [f"{count:,}", *figures]
+
+    print_table(["rows", "CSV, s", "Parquet, s", "ratio", "CSV peak, MB", "Parquet peak, MB"], map(row, counts))
 
 
 def cluster():

@@ -78,6 +78,8 @@ def test_fills_are_spelt_like_their_neighbours(tmp_path):
         (CLEAN + "1,2", "cut short"),
         (CLEAN + "1,2,3,4,5\n", "line 6 has 5 cells"),
         ("", "empty"),
+        ("a,b\n1,2\n3,\0\0\n", "line 3 holds NUL"),
+        ("a;b;c\n" + "1,5;2,25;3,5\n" * 9 + "1.5;2.25;4.5\n1.234;2;3\n", "disagree.*--decimal"),
         ("a,b\n", "no data"),
         ("<html><body>", "HTML"),
         (b"\x1f\x8b\x08\x00", "gzip file is damaged"),

@@ -25,7 +25,7 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
         raise FormatError("expected SLEAP's header of track, frame_idx and nodes; check --separator")
     line, titles = head.rows[at]
     columns = [
-        Column(name, point=name[:-2]) if name.endswith((".x", ".y")) else Column(name, passed="score")
+        Column(name, point=name[:-2]) if name.lower().endswith((".x", ".y")) else Column(name, passed="score")
         for name in unique_names(titles)
     ]
     columns[_FRAME].passed = "frame"

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,7 +30,7 @@ def detect_encoding(path: Path, given: str | None) -> str:
         text = codecs.getincrementaldecoder(encoding)(_errors(encoding)).decode(head)
     except UnicodeError:
         raise FormatError(f"not {encoding} text; name its encoding with --encoding") from None
-    if "\0" in text:
+    if "\0" in text and not re.match(r"[^\0-\x08]*\n", text):  # After a line of text, it is damage.
         raise FormatError("this is binary data in no format that varifill knows; export the table as CSV")
     return encoding
 

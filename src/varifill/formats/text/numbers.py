@@ -24,6 +24,7 @@ _NUMBER = {
 _SIZE = r"([$€£¥]?\s?[0-9.,][^()\-+]*)"
 _DEBIT = re.compile(rf"([$€£¥])?\s*\({_SIZE}\)(\s?[%$€£¥])?|{_SIZE}-(\s?[%$€£¥])?")
 """A negative number as accountants write it: (1.5) or 1.5-."""
+_STRAYS = 3
 _PLAIN = {mark: str.maketrans(mark, ".", other + _GROUPING) for mark, other in (".,", ",.")}
 
 
@@ -67,9 +68,10 @@ def detect_decimal(cells: Iterable[tuple[str, str]], separator: str) -> str:
         elif marks:
             doubtful.setdefault("," if "," in text else ".", f"{text!r} ({place})")
     points, commas = len(votes["."]), len(votes[","])
-    if points > 4 * commas or (points and separator == ","):
+    # A few strays are reported cell by cell. More, and a value like 1.234 could belong with either side.
+    if (points and separator == ",") or (points > 4 * commas and (commas < _STRAYS or "," not in doubtful)):
         return "."
-    if commas > 4 * points:
+    if commas > 4 * points and (points < _STRAYS or "." not in doubtful):
         return ","
     remedy = "say which is the decimal mark with --decimal . or --decimal ,"
     if points:
