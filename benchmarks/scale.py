@@ -62,10 +62,18 @@ def command(counts=(200_000, 2_000_000)):
     def row(count):
         frame = pd.DataFrame(problem(count)[1].round(4)).add_prefix("x")
         (text, text_peak), (binary, binary_peak) = fill(frame, "csv"), fill(frame, "parquet")
-        figures = f"{text:.1f}", f"{binary:.1f}", f"{text / binary:.2f}", f"{text_peak:.0f}", f"{binary_peak:.0f}"
+        figures = (
+            f"{text:.1f}",
+            f"{binary:.1f}",
+            f"{text / binary:.2f}",
+            f"{text_peak:.0f}",
+            f"{binary_peak:.0f}",
+        )
         return [f"{count:,}", *figures]
 
-    print_table(["rows", "CSV, s", "Parquet, s", "ratio", "CSV peak, MB", "Parquet peak, MB"], map(row, counts))
+    print_table(
+        ["rows", "CSV, s", "Parquet, s", "ratio", "CSV peak, MB", "Parquet peak, MB"], map(row, counts)
+    )
 
 
 def cluster():

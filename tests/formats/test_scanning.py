@@ -87,3 +87,20 @@ def test_a_negative_fill_is_spelt_like_the_negatives_around_it(tmp_path, seen, f
     source = source_of(tmp_path, f"a,b\n{seen},1\n,2\n")
     source.write(tmp_path / "out.csv", [np.array([[np.nan, np.nan], [-7.25, np.nan]])])
     assert (tmp_path / "out.csv").read_text() == f"a,b\n{seen},1\n{fill},2\n"
+
+
+@pytest.mark.parametrize(
+    ("cells", "missing", "censored"),
+    [
+        ("0 1 2 >=3", (), False),
+        ("0 1 2 >=3", (">=3",), True),
+        ("1 2 <0.5", (), True),
+        ("1 2 <LOD", (), True),
+        ("1.5 2 <1", (), True),
+        ("5 6 7 8 9 10 11 12 <5", (), True),
+    ],
+)
+def test_a_top_coded_count_is_a_category(tmp_path, cells, missing, censored):
+    text = "a,b\n" + "".join(f"{cell},{row}\n" for row, cell in enumerate(cells.split() * 3))
+    column = source_of(tmp_path, text, missing=missing).columns[0]
+    assert (column.censored, column.labels is None) == (censored, censored)

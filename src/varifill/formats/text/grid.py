@@ -66,6 +66,8 @@ def scan_grid(
     ]
     for index in forced_categories(options, columns):
         scanners[index].as_category = True
+    for index, field in known_fields(options, columns).items():
+        scanners[index].as_numbers = field.storage.numeric and not field.kind.levels
     if (time := time_position(options, columns)) is not None:
         scanners[time].clock = Clock()
     for scanner in scanners:

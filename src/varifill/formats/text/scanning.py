@@ -30,6 +30,8 @@ from varifill.formats.text.stamps import read_alike
 
 _MOST_NUMBER_SPELLINGS = 1000
 """Beyond this, a column that looks like numbers is parsed as such, which is faster than coding it."""
+_FEWEST_MEASURED = 8
+"""Whole numbers with fewer different values, beside a cell like >=3, are a top-coded count."""
 DOUBTFUL = DASHES | {"na", "n/a", "?"}
 """Gap words that can also be categories."""
 _NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}na \t\n]") for mark in ".,"}
@@ -54,6 +56,8 @@ class ColumnScanner:
     ) -> None:
         self.column = column
         self.as_category = False
+        self.as_numbers = False
+        """A saved model has numbers here."""
         self.may_be_time = False
         """If it proves to hold many dates, they are read as seconds."""
         self.clock: Clock | None = None
@@ -214,7 +218,7 @@ class ColumnScanner:
             self._set_labels(texts)
             return ""
         if not self._words:
-            if self.limits.count and not self._numbers:
+            if self.limits.count and not self._limits_are_gaps():
                 self._set_labels(texts)
             elif len({"".join(pair).strip() for pair in self._affixes}) > 1:
                 column.problem = f"column {column.name!r} mixes currency or percent signs; {self._exclude()}"
@@ -242,6 +246,20 @@ class ColumnScanner:
         elif line == self._top_line:
             column.problem += f"; if this {self._unit} is a header, add --header {line}"
         return ""
+
+    def _limits_are_gaps(self) -> bool:
+        """Or else they are labels, as in <50K and >50K, or in a count of 0, 1, 2 and >=3."""
+        if self.as_numbers or all(map(self.is_gap, self.limits.of_cells)):
+            return True
+        if not self._numbers:
+            return False
+        numbers, limits = (
+            np.unique(self.lookup[~np.isnan(self.lookup)]),
+            np.array([*self.limits.of_cells.values()]),
+        )
+        if not self._coding or len(numbers) >= _FEWEST_MEASURED or np.isinf(limits).all(axis=1).any():
+            return True
+        return bool((np.append(numbers, limits[np.isfinite(limits)]) % 1).any())
 
     def _finish_time(self) -> str:
         assert self.clock is not None
