@@ -445,7 +445,7 @@ def write_stata(path, rng):
             "real": np.array(reals(rng), dtype=pick(rng, "f4", "f8")),
             "essay": ["word " * pick(rng, 1, 30) + str(t) for t in range(ROWS)],
             "answer": pd.Categorical(words(rng, WORDS[:4])),
-            "site": [x or "" for x in words(rng, WORDS[:4])],
+            "site": [x or "" for x in words(rng, WORDS[2:5])],
             "age": pd.array(wholes(rng), pick(rng, "Int8", "Int16", "Int32")),
             "day": pd.date_range("2024-01-01", periods=ROWS),
         }

@@ -176,3 +176,27 @@ def test_every_vicon_section_is_filled_in_every_copy(command, tmp_path):
             [row[2:] for row in read_rows(tmp_path / name)[0] if row[:1] == ["22"]], dtype=float
         )
         np.testing.assert_allclose(filled, np.sin(np.outer([21 / 120, 21 / 60], [5, 6, 7])), atol=0.1)
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_dta])
+def test_a_saved_model_brings_labels_that_a_small_batch_lacks(command, tmp_path, write):
+    size = np.random.default_rng(0).normal(size=100)
+    labels = {"variable_value_labels": {"kind": {1: "small", 2: "large"}}}
+    write(
+        pd.DataFrame({"size": size, "kind": 1.0 + (size > 0), "site": np.where(size > 0, "NO", "SE")}),
+        tmp_path / "all",
+        **labels,
+    )
+    write(
+        pd.DataFrame({"size": [-2.0, 2.0], "kind": [1, None], "site": ["SE", ""]}), tmp_path / "new", **labels
+    )
+    assert command("fill", "all", "-o", "same", "--save-model", "model", "--effort", "low").status == 0
+    assert command("fill", "new", "-o", "out", "--model", "model").status == 0
+    read = pyreadstat.read_sav if write is pyreadstat.write_sav else pyreadstat.read_dta
+    assert read(tmp_path / "out")[0].iloc[1].tolist() == [2, 2, "NO"]
+
+
+def test_a_logger_may_call_midnight_24_00(tmp_path):
+    stamps = ["2022-05-16 23:50:00", "2022-05-16 24:00:00", "2022-05-17 00:10:00"]
+    rows = [["TOA5", "hut"], ["TIMESTAMP", "a"], ["TS", ""], ["", "Smp"], *([stamp, 1] for stamp in stamps)]
+    assert np.diff(read_source(with_rows(tmp_path / "in.dat", rows)).blocks[0][:, 0]).tolist() == [600, 600]

@@ -94,3 +94,17 @@ def test_a_large_row_group_is_encoded_in_pieces_and_stays_one(tmp_path, monkeypa
         for page in pages:
             file.seek(page[Page.OFFSET])
             assert read_struct(file)[5][1] == 40  # A data page's header, and its count of values.
+
+
+def test_a_column_of_nulls_takes_the_type_of_its_fills(tmp_path):
+    pq.write_table(
+        pa.table({"a": pa.nulls(4), "b": [1, 2, 3, 4]}), given := tmp_path / "in.parquet", row_group_size=2
+    )
+    fills = np.full((2, 2, 2), np.nan)
+    fills[1, 0, 0] = 1.5
+    read_source(given).write(output := tmp_path / "out.parquet", fills)
+    assert (
+        pq.read_table(output)["a"].to_pylist()
+        == pl.read_parquet(output)["a"].to_list()
+        == [None, None, 1.5, None]
+    )

@@ -47,7 +47,7 @@ def test_a_new_format_is_one_file_and_one_line(tmp_path, monkeypatch, capsys):
 
     assert run(["fill", str(given), "-o", str(tmp_path / "filled.csv")]) == 1
     assert "name the output filled.toy" in capsys.readouterr().err
-    with pytest.raises(FormatError, match=r"--sheet applies only to Excel or"):
+    with pytest.raises(FormatError, match=r"--sheet applies only to these formats: Excel,"):
         registry.read_source(given, ReadOptions(sheet="2"))
 
 

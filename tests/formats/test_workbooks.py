@@ -87,3 +87,9 @@ def test_filled_durations_and_dates_are_cells_of_their_type(command, tmp_path):
     assert command("fill", "in.xlsx", "-o", "out.xlsx", "--kinds", "day=date").status == 0
     _, *filled = openpyxl.load_workbook(tmp_path / "out.xlsx").active.values
     assert list(filled[17]) == rows[17] and list(map(type, filled[0])) == [int, timedelta, datetime]
+
+
+def test_an_index_is_known_past_an_empty_margin(tmp_path):
+    rows = [[None, number or None, *row] for number, row in enumerate(ROWS)]
+    columns = read_source(workbook(tmp_path / "in.xlsx", rows)).columns
+    assert [column.passed for column in columns] == ["empty", "index", "", "", ""]

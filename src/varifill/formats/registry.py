@@ -144,5 +144,5 @@ def is_converted(path: Path, output: Path) -> bool:
 def _check_flags(found: Format, options: ReadOptions) -> None:
     for flag in sorted({flag for each in FORMATS for flag in each.flags} - set(found.flags)):
         if getattr(options, flag):
-            takers = " or ".join(each.name for each in FORMATS if flag in each.flags)
-            raise FormatError(f"--{flag.replace('_', '-')} applies only to {takers} files")
+            takers = ", ".join(each.name for each in FORMATS if flag in each.flags)
+            raise FormatError(f"--{flag.replace('_', '-')} applies only to these formats: {takers}")

@@ -66,7 +66,10 @@ def sheet_source(sheet: Sheet, options: ReadOptions, save: Callable[[Path, Chang
         return [_text(value, mark) for value in row] + [""] * (width - len(row))
 
     layout = find_layout([(n, texts(row)) for n, row in top], gap_words(options.missing), options.header)
-    columns = layout_columns(layout)
+    margin = min(
+        next(j for j, text in enumerate([*texts(row), "end"]) if text) for row in sheet.rows.values()
+    )
+    columns = layout_columns(layout, margin)
     numbers = [number for number in sheet.rows if number >= layout.first_line]
     computed = _formulas(sheet, numbers, width)
     derived = 2 * computed.sum(axis=0) > len(numbers)

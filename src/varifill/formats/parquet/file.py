@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from varifill._util.types import Floats, Progress
+from varifill.columns.cells import Storage
 from varifill.formats.binary.arrow import ArrowColumn
 from varifill.formats.blocks import MEMORY_CELLS, BlockStore, block_rows
 from varifill.formats.errors import (
@@ -55,7 +56,7 @@ def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> 
                     progress(store.cells / len(columns) / rows)
     for reader, field in zip(readers, schema, strict=True):
         reader.finish()
-        if field.name in index:
+        if field.name in index and reader.column.storage != Storage.DATE:  # That may be the time.
             reader.column.passed = "index"
     return Source(columns, store, lambda target, fills: _write(path, target, readers, groups, fills))
 

@@ -30,10 +30,13 @@ class _Layout:
 
 def read(path: Path, options: ReadOptions, progress: Progress | None = None) -> Source:
     with path.open("rb") as file:
-        start = file.read(len(_TAGGED))
-    if start != _TAGGED and start[0] not in _OLD_FORMATS:
+        start = file.read(64)
+    if not start.startswith(_TAGGED) and start[0] not in _OLD_FORMATS:
         raise FormatError("not a Stata file, or one from before Stata 8; save it again in a later version")
-    return variables_source(path, options, "read_dta", "a Stata file", _patched)
+    unicode = start.startswith(_TAGGED) and b"<release>117" not in start
+    return variables_source(
+        path, options, "read_dta", "a Stata file", _patched, "utf-8" if unicode else "cp1252"
+    )
 
 
 def _patched(data: bytes, changes: Changes) -> bytes:

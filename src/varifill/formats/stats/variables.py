@@ -15,6 +15,7 @@ import numpy as np
 
 from varifill._util.types import Bools, Floats
 from varifill._util.wording import listed
+from varifill.columns.labels import number_in
 from varifill.formats.errors import (
     MAX_LOADED_BYTES,
     MAX_LOADED_CELLS,
@@ -51,25 +52,32 @@ class _Variable:
     declared: Bools
     kept: Bools
     """The declared missing values that are to stay."""
-    stored: list[Any]
-    """What the file holds for each label."""
+    codes: dict[str, float]
+    """The number that each value label stands for."""
     missing_ranges: list[dict[str, Any]]
     storage: str
+    width: int
+    """In bytes, of text."""
 
-    def as_stored(self, fill: float) -> Any:
-        if self.column.labels is not None:
-            if fill >= len(self.stored):
-                raise FormatError(f"column {self.column.name!r} cannot hold the model's categories")
-            return self.stored[int(fill)]
+    def as_stored(self, fill: float, encoding: str) -> Any:
+        """A saved model can bring labels that the variable has not held before."""
+        label = fill if self.column.labels is None else self.column.labels[int(fill)]
+        if self.storage == "string":
+            text = f"{label:.12g}" if isinstance(label, float) else str(label)
+            raw = text.encode(encoding, "replace")
+            if len(raw) > self.width or raw.decode(encoding) != text:
+                raise FormatError(
+                    f"the width or encoding of column {self.column.name!r} cannot take {text!r}"
+                )
+            return text
+        number = self.codes.get(label) if isinstance(label, str) else label
+        if number is None and (number := number_in(label)) is None:
+            raise FormatError(f"column {self.column.name!r} has no value with the label {label!r}")
         low, high = _RANGES.get(self.storage, (-math.inf, math.inf))
-        fill = min(max(fill, low), high)
-        return (
-            round(fill)
-            if self.column.integer
-            else float(np.float32(fill))
-            if self.storage == "float"
-            else fill
-        )
+        number = min(max(float(number), low), high)
+        if self.storage.startswith("int"):
+            return round(number)
+        return float(np.float32(number)) if self.storage == "float" else number
 
     def refuses(self, fills: Floats) -> Bools:
         """A fill that is itself a missing code would leave the gap a gap."""
@@ -80,7 +88,12 @@ class _Variable:
 
 
 def variables_source(
-    path: Path, options: ReadOptions, reader: str, kind: str, patched: Callable[[bytes, Changes], bytes]
+    path: Path,
+    options: ReadOptions,
+    reader: str,
+    kind: str,
+    patched: Callable[[bytes, Changes], bytes],
+    usual_encoding: str = "cp1252",
 ) -> Source:
     """`reader` is pyreadstat's function, and `kind` what messages call the file."""
     check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
@@ -100,13 +113,13 @@ def variables_source(
 
     def write(target: Path, fills: Iterable[Floats]) -> None:
         (block,) = fills
-        encoding = options.encoding or facts.file_encoding or "latin-1"
+        encoding = options.encoding or facts.file_encoding or usual_encoding
         expected, changes = {name: list(values) for name, values in data.items()}, Changes()
         for (index, name), variable, column in zip(
             enumerate(data), variables, storable(block).T, strict=True
         ):
             for case in np.flatnonzero(~np.isnan(column)).tolist():
-                value = expected[name][case] = variable.as_stored(float(column[case]))
+                value = expected[name][case] = variable.as_stored(float(column[case]), encoding)
                 changes.setdefault(index, {})[case] = (
                     value.encode(encoding) if isinstance(value, str) else value
                 )
@@ -152,12 +165,14 @@ def _variable(column: Column, name: str, cells: list[Any], facts: Any, kept: set
     staying = {value for value in declared if _spellings(value) & kept}
     observed = sorted(distinct - declared)
     names = facts.variable_value_labels.get(name, {})
+    # For Stata, pyreadstat counts a terminator that is not stored.
+    width = facts.variable_storage_width[name] - (storage == "string" and facts.file_format == "dta")
 
     if text or (observed and all(value in names for value in observed)):
         labels = observed if text else [names[value] for value in observed]
         column.labels = list(labels if len(set(labels)) == len(labels) else observed)
         column.ordered = not text and facts.variable_measure.get(name) == "ordinal"
-        if text and not 0 < facts.variable_storage_width[name] <= _LONGEST_LABEL + 1:
+        if text and not 0 < width <= _LONGEST_LABEL:
             column.passed, column.problem = (
                 "text",
                 f"column {column.name!r} holds long text, which is not filled",
@@ -173,7 +188,10 @@ def _variable(column: Column, name: str, cells: list[Any], facts: Any, kept: set
     is_declared, is_kept = (
         np.array([cell in some for cell in cells], dtype=bool) for some in (declared, staying)
     )
-    return _Variable(column, values, is_declared, is_kept, observed, ranges, storage)
+    codes = {
+        names[value]: value for value in (*names, *observed) if value in names and not isinstance(value, str)
+    }
+    return _Variable(column, values, is_declared, is_kept, codes, ranges, storage, width)
 
 
 def _spellings(code: str | float) -> set[str]:

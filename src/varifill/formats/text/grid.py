@@ -30,10 +30,13 @@ class Grid:
     """As in `Source`."""
 
 
-def layout_columns(layout: Layout) -> list[Column]:
+def layout_columns(layout: Layout, margin: int = 0) -> list[Column]:
+    """The first `margin` columns are known to be empty."""
     columns = [Column(name) for name in unique_names(layout.names)]
-    if any(layout.names) and not layout.names[0]:
-        columns[0].passed = "index"
+    for column in columns[:margin]:
+        column.passed = "empty"
+    if any(layout.names) and not layout.names[margin]:
+        columns[margin].passed = "index"
     return columns
 
 
