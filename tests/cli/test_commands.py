@@ -51,6 +51,7 @@ def test_evaluate_says_which_column_cannot_be_predicted(command, save, tmp_path)
         "KNN",
         "iterative",
         "low rank",
+        "boosted trees",
     ]
 
 

@@ -1,6 +1,7 @@
 """The usual ways to fill gaps, which `comparison` measures varifill against."""
 
 import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.impute import KNNImputer
 from sklearn.linear_model import Ridge
 
@@ -14,17 +15,26 @@ except ImportError:  # It is experimental before scikit-learn 1.10.
     from sklearn.impute import IterativeImputer
 
 _MOST_PREDICTORS = 30
+"""Of one column's regression in a wide table, and of its trees."""
+_MOST_LEVELS = 20
+"""The commonest levels of a category, which trees can give as a fill. Each costs a tree per round."""
+_MOST_INDICATORS = 40
+"""The commonest levels of a category, which the other methods get a column for."""
+_BOOSTING = {"learning_rate": 0.1, "max_leaf_nodes": 16, "min_samples_leaf": 10, "l2_regularization": 1.0}
+_FEWEST_ROWS = 20
+"""Trees stop early on an eighth of the rows, so they need at least this many."""
 
 
 def fill_with_each(values: Floats, settings: Settings, times: Floats | None) -> list[Floats]:
-    """Fills by the mean, KNN, iterative regression, low rank and, for a time series, interpolation.
+    """Fills by the mean, KNN, iterative regression, low rank, boosted trees and, for a series, interpolation.
 
-    Each sees standardised numbers, and one indicator column for each category.
+    All but the trees see standardised numbers, and an indicator column for each level. None sees subjects.
     """
+    values = np.where(np.arange(values.shape[1]) == settings.group, np.nan, values)
     coded = _Coded(values, settings.categorical)
     table = coded.table
     if not table.size:
-        return [values] * (4 + settings.time_series)
+        return [values] * (5 + settings.time_series)
     nearest = _MOST_PREDICTORS if table.shape[1] > 2 * _MOST_PREDICTORS else None
     regression = IterativeImputer(
         n_nearest_features=nearest, skip_complete=True, random_state=settings.seed % 2**32
@@ -35,9 +45,51 @@ def fill_with_each(values: Floats, settings: Settings, times: Floats | None) -> 
         _regress_categories(regression.fit_transform(table), table, coded.owners),
         _low_rank(table, coded.owners, np.random.default_rng(settings.seed)),
     ]
+    fills = [coded.decode(fill) for fill in fills]
+    fills.append(_boosted(values, fills[0], settings))
     if settings.time_series:
-        fills.append(_interpolated(table, np.arange(len(table), dtype=float) if times is None else times))
-    return [coded.decode(fill) for fill in fills]
+        times = np.arange(len(table), dtype=float) if times is None else times
+        fills.append(coded.decode(_interpolated(table, times)))
+    return fills
+
+
+def _commonest(column: Floats, most: int, fewest: int = 1) -> Floats:
+    labels, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    return np.sort(labels[np.argsort(-counts, kind="stable")[: min(most, (counts >= fewest).sum())]])
+
+
+def _boosted(values: Floats, usual: Floats, settings: Settings) -> Floats:
+    """A model per column, on the other columns with their gaps. `usual` is the fill by means."""
+    gaps, features = np.isnan(values), values.copy()
+    for index in settings.categorical:
+        matches = values[:, [index]] == _commonest(values[:, index], 255)
+        features[:, index] = np.where(matches.any(axis=1), matches @ np.arange(matches.shape[1]), np.nan)
+    filled = np.where(gaps, usual, values)
+    ranks = np.nan_to_num(filled).argsort(axis=0).argsort(axis=0) - (len(values) - 1) / 2
+    for index in np.flatnonzero(gaps.any(axis=0)).tolist():
+        labelled = index in settings.categorical
+        known = ~gaps[:, index]
+        if labelled:  # The rows that stop the boosting are split off by level, so a level needs two.
+            known = np.isin(values[:, index], _commonest(values[:, index], _MOST_LEVELS, fewest=2))
+        rows, target = np.flatnonzero(known), values[:, index]
+        if len(rows) < _FEWEST_ROWS or np.ptp(target[rows]) == 0:
+            continue
+        varies = (~np.isnan(features[rows])).sum(axis=0) >= _FEWEST_ROWS // 2
+        varies[index] = False
+        others = np.flatnonzero(varies)
+        if len(others) > 2 * _MOST_PREDICTORS:
+            others = others[np.argsort(-np.abs(ranks[:, index] @ ranks[:, others]))[:_MOST_PREDICTORS]]
+        if len(others):
+            model = (HistGradientBoostingClassifier if labelled else HistGradientBoostingRegressor)(
+                categorical_features=np.isin(others, settings.categorical),
+                early_stopping=True,
+                validation_fraction=max(len(rows) // 8, len(np.unique(target[rows])) * labelled),
+                random_state=settings.seed % 2**32,
+                **_BOOSTING,
+            )
+            model.fit(features[np.ix_(rows, others)], target[rows])
+            filled[gaps[:, index], index] = model.predict(features[np.ix_(gaps[:, index], others)])
+    return filled
 
 
 class _Coded:
@@ -47,7 +99,7 @@ class _Coded:
         parts = [np.empty((len(values), 0))]
         for index in np.flatnonzero(~np.isnan(values).all(axis=0)).tolist():
             column = values[:, [index]]
-            codes = np.unique(column[~np.isnan(column)]) if index in categorical else None
+            codes = _commonest(column, _MOST_INDICATORS) if index in categorical else None
             parts.append(column if codes is None else np.where(np.isnan(column), np.nan, column == codes))
             self._columns.append((index, codes))
         table = np.hstack(parts)

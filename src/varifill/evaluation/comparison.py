@@ -13,7 +13,7 @@ from varifill.models.fitting import fit
 from varifill.models.selection.holdout import hide_like_gaps
 from varifill.models.settings import Settings
 
-METHODS = ("varifill", "mean", "KNN", "iterative", "low rank", "interpolation")
+METHODS = ("varifill", "mean", "KNN", "iterative", "low rank", "boosted trees", "interpolation")
 _SHARE = 0.1
 _WANTED_PER_COLUMN = 100
 _MOST_ROUNDS = 5
@@ -87,6 +87,7 @@ def compare(
     for turn in range(rounds):
         hidden = hide_like_gaps(values, _SHARE, rng, runs=settings.time_series)
         hidden = hidden & (~np.isnan(values) & ~hidden).any(axis=0)
+        hidden &= np.arange(values.shape[1]) != settings.group
         holed = np.where(hidden, np.nan, values)
         model = fit(holed, settings, times=times, progress=_part(report, turn, rounds))
         with warnings.catch_warnings(action="ignore"), single_blas():

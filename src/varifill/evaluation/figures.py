@@ -60,8 +60,10 @@ def error_chart(findings: Findings, shown: Sequence[int]) -> str:
     found = findings.comparison
     figure = _figure(1.2 + 0.25 * len(shown))
     axes = figure.subplots()
-    colours = [_BLUE, None, _ORANGE, "#2e8b57", "#8e5bb5", "#444444"]
-    for method, errors, colour, marker in zip(found.methods, found.relative, colours, "o.s^Dx", strict=False):
+    colours = [_BLUE, None, _ORANGE, "#2e8b57", "#8e5bb5", "#b8860b", "#444444"]
+    for method, errors, colour, marker in zip(
+        found.methods, found.relative, colours, "o.s^Dvx", strict=False
+    ):
         if colour:
             face = colour if marker in "ox" else "none"
             at = np.minimum(errors[shown], 1.5)

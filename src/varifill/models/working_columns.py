@@ -1,5 +1,6 @@
 """From a table's columns to working columns and back: standardised numbers, and an indicator per category."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from varifill._util.types import Bools, Floats, Ints
 from varifill.models.settings import FIRST_KEY
 
 MOST_CATEGORIES = 40
-"""Rarer ones share the code of all zeros, and are never a fill."""
+"""Of a time series, whose categories are indicators. Rarer ones share the code of all zeros."""
 
 
 @stored("working columns", "source", "code", "centre", "scale", "fence", "fallback")
@@ -34,7 +35,7 @@ class Columns:
     fallback: Floats
 
     @classmethod
-    def of(cls, values: Floats, categorical: tuple[int, ...]) -> "Columns":
+    def of(cls, values: Floats, categorical: tuple[int, ...], unfenced: Collection[int] = ()) -> "Columns":
         source, code, fences = [], [], []
         fallback = column_means(values)
         for index in np.flatnonzero(np.fmax.reduce(values) > np.fmin.reduce(values)).tolist():
@@ -43,7 +44,7 @@ class Columns:
             if index in categorical:
                 labels, counts = np.unique(seen, return_counts=True)
                 codes = labels[np.argsort(-counts, kind="stable")[:MOST_CATEGORIES]].tolist()
-            else:
+            elif index not in unfenced:
                 fence = _fence(seen)
             source += [index] * len(codes)
             code += codes

@@ -9,7 +9,8 @@ from varifill._util.records import stored
 from varifill._util.types import Floats
 from varifill.algebra.dense import cholesky, inverse, singular_pairs, solve
 from varifill.models.predictor import Estimates
-from varifill.models.table.task import Rows, Task, from_moments
+from varifill.models.table.rows import Rows
+from varifill.models.table.task import Task, from_moments
 
 RANKS = (2, 4, 8, 16, 32, 64)
 STEPS = 5
@@ -18,6 +19,8 @@ LEAST_GAIN = 0.005
 """The share of the held-out squared error that a dimension must remove for a higher one to be tried."""
 POOLED_ROWS = 10
 """Each column's noise is drawn to that of all columns, as if by this many rows."""
+ROWS_PER_FACTOR = 20
+"""With fewer, a model remembers its cells."""
 MOST_STATISTICS = 5e7
 """Numbers that a step of EM may hold, which is 400 MB."""
 _CHUNK_CELLS = 4_000_000
@@ -98,6 +101,9 @@ class FactorAnalysis:
 
     def refined(self, data: Partitions) -> "FactorAnalysis":
         return FactorAnalysis(tuple(each.refined(data.fold(each.statistics, np.add)) for each in self.models))
+
+    def simplified(self, rows: int) -> "FactorAnalysis":
+        return FactorAnalysis(self.models[: 1 + sum(rank * ROWS_PER_FACTOR <= rows for rank in RANKS[1:])])
 
 
 def learn(task: Task, earlier: Estimates) -> tuple[FactorAnalysis, Estimates] | None:

@@ -48,6 +48,10 @@ class Level:
     def alive(self) -> Bools:
         return self.constants > ABSENT / 2
 
+    def first_precision(self) -> Floats:
+        """The whole precision matrix of the first component."""
+        return unpack(self.precisions[0, :, 0], self.means.shape[1])
+
     def draw(self, rows: Floats, components: Ints, rng: np.random.Generator) -> Floats:
         """The rows with random gaps, each from its component given its observed cells."""
         gaps, width = np.isnan(rows), rows.shape[1]
@@ -100,7 +104,7 @@ def expect(
         beam.shares,
         lanes(0, 0) if statistics is None else statistics,
         np.zeros((0, 0, 0)) if moments is None else moments,
-        np.zeros((2, width + 1), dtype=np.int64),
+        np.zeros((2, width + 1), dtype=np.uint32),
         lanes(BEAM, triangle(width)),
         lanes(2 * BEAM + 2, max(2 * width, BEAM)),
     )

@@ -18,7 +18,8 @@ from varifill._util.types import Floats, Ints
 from varifill.models.predictor import Estimate, Estimates
 from varifill.models.selection.blend import FEWEST_CELLS, blend_error
 from varifill.models.table.ensemble import chunks
-from varifill.models.table.task import Rows, Task
+from varifill.models.table.rows import Rows, fingerprints
+from varifill.models.table.task import Task
 from varifill.models.table.warp import WARPED, Warp
 
 NAME = "Gaussian kernel"
@@ -34,13 +35,6 @@ CHEAP_CELLS = 25_000
 """The kernel mends rare large errors that held-out cells may not show, so a table this small keeps it."""
 FEWEST_HELD_IF_CHEAP = 100
 """Enough to weigh a kernel that is kept unproven."""
-
-
-def fingerprints(rows: Floats) -> Ints:
-    """Equal for rows with the same gaps and values."""
-    bits = np.where(np.isnan(rows), np.inf, rows + 0.0).view(np.int64)
-    bits = bits ^ (bits >> 29)
-    return (bits * (np.random.default_rng(0).integers(0, 2**62, rows.shape[1]) * 2 + 1)).sum(axis=1)
 
 
 @stored("local kernel", "targets", "keys", "warp", "relevance", "scales", "neighbours")
@@ -99,7 +93,7 @@ class LocalKernel:
             self.keys,
             np.ascontiguousarray(np.resize(self.scales, (LANES, 2)).T),
             found,
-            np.zeros((2, max(size, width)), dtype=np.int64),
+            np.zeros((2, max(size, width)), dtype=np.uint32),
             np.zeros(size),
             np.zeros((size, width)),
             lanes(triangle(size)),
@@ -120,7 +114,7 @@ def learn(task: Task, earlier: Estimates) -> tuple[LocalKernel, Estimates] | Non
     warp = task.warp if any(name.endswith(WARPED) for name in earlier) else Warp.none()
     parts = [rows[part] for part in chunks(*rows.numbers.shape)]
     chosen, before = None, [each.means for each in earlier.values()]
-    means = task.blended(earlier)
+    means = task.blend(earlier).of(earlier).means
     for turn in range(MOST_ROUNDS):
         targets = np.where(np.isnan(rows.numbers), means, rows.numbers)
         kernel = LocalKernel(targets, fingerprints(rows.numbers), warp, held.relevance(means), scales, size)
@@ -134,5 +128,6 @@ def learn(task: Task, earlier: Estimates) -> tuple[LocalKernel, Estimates] | Non
         task.progress((turn + 1) / MOST_ROUNDS)
         if not chosen or error >= (1 - GAIN_FOR_ANOTHER_ROUND) * best:
             break
-        means, before = task.blended({**earlier, **chosen[1]}), both
+        found = {**earlier, **chosen[1]}
+        means, before = task.blend(found).of(found).means, both
     return chosen

@@ -13,9 +13,11 @@ from varifill._util.threads import parallel_map
 from varifill._util.types import Floats
 from varifill.models.predictor import Estimate, Estimates
 from varifill.models.selection.blend import FEWEST_CELLS, HeldOut, blend_error
-from varifill.models.table.gaussians import BRANCHING
+from varifill.models.table import level_tables
+from varifill.models.table.gaussians import BRANCHING, Beam
 from varifill.models.table.mixture_tree import Growth, MixtureTree, Shrinkage
-from varifill.models.table.task import Rows, Task, from_moments
+from varifill.models.table.rows import Rows
+from varifill.models.table.task import Task, from_moments
 from varifill.models.table.warp import WARPED, Warp
 
 RIDGES = (30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01)
@@ -33,6 +35,9 @@ LEAST_GAIN = 0.003
 """The share of the held-out squared error that a level must remove for another to be tried."""
 LEAST_WARP_GAIN = 0.03
 """The same for the root on the warped columns, to be worth half of the trees."""
+SIMPLE_DEPTH, ROWS_PER_PARAMETER = 1, 8
+"""A level is too simple to remember its cells up to this depth, with so many rows per component and
+column."""
 SMALL_TABLE = 4e5
 """Rows x (columns ** 2 + ROW_OVERHEAD), the cost of a step of EM, up to which a table gets all of the
 following. Larger ones gain less from them and pay more, so they get fewer, by these powers of the cost."""
@@ -47,22 +52,52 @@ def level_name(depth: int, warped: bool) -> str:
     return (f"mixture of {BRANCHING**depth}" if depth else "linear") + WARPED * warped
 
 
-@stored("mixture view", "warp", "trees")
+@stored("mixture view", "warp", "trees", "table_depth", "tables")
 @dataclass(frozen=True, eq=False)
 class View:
-    """`trees` of one depth, on the columns after `warp`. Each level gives an estimate."""
+    """`trees` of one depth, on the columns after `warp`. Each level gives an estimate.
+
+    That of the level `table_depth` has probabilities too, from each tree's `tables`: one per category, of
+    components x levels.
+    """
 
     warp: Warp
     trees: tuple[MixtureTree, ...]
+    table_depth: int = 0
+    tables: tuple[tuple[Floats, ...], ...] = ()
 
     @property
     def names(self) -> list[str]:
         return [level_name(depth, len(self.warp.columns) > 0) for depth in range(len(self.trees[0].levels))]
 
-    def estimates(self, rows: Floats) -> Estimates:
-        warped = self.warp.forward(rows)
-        levels = zip(*(tree.moments(warped) for tree in self.trees), strict=True)
-        return {name: _averaged(self.warp, found) for name, found in zip(self.names, levels, strict=True)}
+    def estimates(self, rows: Rows) -> Estimates:
+        warped, found = self.warp.forward(rows.numbers), {}
+        for depth, level in enumerate(zip(*(tree.descend(warped) for tree in self.trees), strict=True)):
+            estimate = _averaged(self.warp, [moments for moments, _ in level])
+            found[self.names[depth]] = self.completed(estimate, depth, [beam for _, beam in level], rows)
+        return found
+
+    def completed(self, estimate: Estimate, depth: int, beams: Sequence[Beam], rows: Rows) -> Estimate:
+        """With the categories' probabilities, if this level has them."""
+        if depth != self.table_depth or not self.tables:
+            return estimate
+        chances = [
+            np.mean(
+                [
+                    level_tables.probabilities(table, beam, np.flatnonzero(asked))
+                    for table, beam in zip(own, beams, strict=True)
+                ],
+                axis=0,
+            )
+            for own, asked in zip(zip(*self.tables, strict=True), rows.asked.T, strict=True)
+        ]
+        return replace(estimate, probabilities=chances)
+
+    def simplified(self, rows: int) -> "View":
+        tree = self.trees[0]
+        most = rows / (ROWS_PER_PARAMETER * tree.levels[0].means.shape[1])
+        depth = sum(BRANCHING**depth <= most for depth in range(1, SIMPLE_DEPTH + 1))
+        return View(self.warp, (replace(tree, levels=tree.levels[: depth + 1]),))
 
     def draw(self, rows: Floats, depth: int, rng: np.random.Generator) -> Floats:
         warped, owners = self.warp.forward(rows), rng.integers(len(self.trees), size=len(rows))
@@ -72,7 +107,9 @@ class View:
 
     def refined(self, data: Partitions) -> "View":
         sums = iter(data.fold(self._statistics, _added))
-        return View(self.warp, tuple(tree.refined([next(sums) for _ in tree.levels]) for tree in self.trees))
+        return replace(
+            self, trees=tuple(tree.refined([next(sums) for _ in tree.levels]) for tree in self.trees)
+        )
 
     def _statistics(self, rows: Floats, index: int) -> list[Floats]:
         warped = self.warp.forward(rows)
@@ -92,7 +129,7 @@ class MixtureForest:
         return [name for view in self.views for name in view.names]
 
     def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
-        return {name: found for view in self.views for name, found in view.estimates(rows.numbers).items()}
+        return {name: found for view in self.views for name, found in view.estimates(rows).items()}
 
     def draw(self, rows: Rows, name: str, rng: np.random.Generator) -> Floats:
         (view,) = (view for view in self.views if name in view.names)
@@ -100,6 +137,9 @@ class MixtureForest:
 
     def refined(self, data: Partitions) -> "MixtureForest":
         return MixtureForest(tuple(view.refined(data) for view in self.views))
+
+    def simplified(self, rows: int) -> "MixtureForest":
+        return MixtureForest(tuple(view.simplified(rows) for view in self.views))
 
 
 def _added(first: list[Floats], second: list[Floats]) -> list[Floats]:
@@ -125,12 +165,14 @@ def learn(task: Task, earlier: Estimates) -> tuple[MixtureForest, Estimates] | N
 
     trees, steps, depth = _budget(task, len(warps))
     growths, best = [root for root in roots for _ in range(trees)], np.inf
+    beams = [[growth.beam for growth in growths]]
     for level in range(depth):
         owners = [warp for warp in warps for _ in range(trees)]
         starts = list(zip(owners, growths, task.rng.spawn(len(growths)), strict=True))
         growths = task.workers.spread(partial(_deepened, rows, steps), starts)
         for index, warp in enumerate(warps):
             found[index].append(_averaged(warp, [g.moments for g in growths[index * trees :][:trees]]))
+        beams.append([growth.beam for growth in growths])
         task.progress((level + 1) / depth)
         error = blend_error(held.balanced_errors([level.means for each in found for level in each]))
         if error > (1 - LEAST_GAIN) * best and not task.settings.components:
@@ -141,10 +183,26 @@ def learn(task: Task, earlier: Estimates) -> tuple[MixtureForest, Estimates] | N
     estimates: dict[str, Estimate] = {}
     for index, kept in enumerate(task.useful_depths(found)):
         if kept:
-            grown = [growth.tree for growth in growths[index * trees :][:trees]]
-            views.append(View(warps[index], tuple(replace(t, levels=t.levels[:kept]) for t in grown)))
-            estimates |= dict(zip(views[-1].names, found[index], strict=False))
+            own = slice(index * trees, (index + 1) * trees)
+            view = View(
+                warps[index], tuple(replace(g.tree, levels=g.tree.levels[:kept]) for g in growths[own])
+            )
+            views.append(_with_tables(view, [each[own] for each in beams], task) if task.categories else view)
+            for level, name in enumerate(view.names):
+                estimates[name] = views[-1].completed(
+                    found[index][level], level, beams[level][own], task.rows
+                )
     return MixtureForest(tuple(views)), estimates
+
+
+def _with_tables(view: View, beams: list[list[Beam]], task: Task) -> View:
+    """`beams` are levels x trees."""
+    depth = min(level_tables.deepest(tree.levels, task.categories) for tree in view.trees)
+    tables = (
+        level_tables.fit(tree.levels[: depth + 1], beam, task.rows.codes, task.categories)
+        for tree, beam in zip(view.trees, beams[depth], strict=True)
+    )
+    return replace(view, table_depth=depth, tables=tuple(tables))
 
 
 def _budget(task: Task, views: int) -> tuple[int, int, int]:

@@ -55,11 +55,15 @@ class MixtureTree:
 
     def moments(self, rows: Floats) -> Iterator[Floats]:
         """For each level, the means and mean squares of the gaps."""
+        return (found for found, _ in self.descend(rows))
+
+    def descend(self, rows: Floats) -> Iterator[tuple[Floats, Beam]]:
+        """The same, with the components that each row belongs to."""
         beam = Beam.at_root(len(rows))
         for level in self.levels:
             found = np.zeros((2, *rows.shape))
             beam = expect(level, rows, beam, moments=found)
-            yield found
+            yield found, beam
 
     def draw(self, rows: Floats, depth: int, rng: np.random.Generator) -> Floats:
         """The rows with random gaps, from the mixture of one level."""

@@ -8,28 +8,32 @@ from varifill._util.records import stored
 from varifill._util.threads import parallel_map
 from varifill._util.types import Bools, Floats, Ints
 from varifill.models.core import Fills
-from varifill.models.selection.calibration import Calibration
-from varifill.models.table.ensemble import Ensemble, chunks
+from varifill.models.table.ensemble import chunk_rows, chunks
+from varifill.models.table.equations import Equations
 from varifill.models.table.exact_variety import ExactVariety
-from varifill.models.table.near_variety import Near
-from varifill.models.table.task import Rows
-from varifill.models.working_columns import Columns
+from varifill.models.table.regions import Regions
+from varifill.models.table.statistical import StatisticalModel
+from varifill.models.table.subjects import Subjects
 
 
-@stored("table model", "columns", "ensemble", "calibration", "exact", "near")
+@stored("table model", "statistical", "exact", "equations", "regions", "subjects")
 @dataclass(frozen=True, eq=False)
 class TableModel:
-    """`ensemble` fills the working `columns`; a `near` variety sharpens that; an `exact` one overrides it."""
+    """The `statistical` fill, and what overrides it.
 
-    columns: Columns
-    ensemble: Ensemble | None
-    calibration: Calibration
-    exact: ExactVariety | None
-    near: Near | None = None
+    In rising order: the nearest of the `regions` in which a column is seen, an `exact` variety, `equations`,
+    and what is constant for `subjects`.
+    """
+
+    statistical: StatisticalModel
+    exact: ExactVariety | None = None
+    equations: Equations | None = None
+    regions: Regions | None = None
+    subjects: Subjects | None = None
 
     @property
     def empty_columns(self) -> list[int]:
-        return list(np.flatnonzero(np.isnan(self.columns.fallback)).tolist())
+        return list(np.flatnonzero(np.isnan(self.statistical.encoding.columns.fallback)).tolist())
 
     def predict(self, values: Floats, times: Floats | None) -> Fills:
         fills, _, exact = self._each_chunk(values, None)
@@ -37,41 +41,63 @@ class TableModel:
 
     def intervals(self, values: Floats, times: Floats | None, level: float) -> tuple[Fills, Floats, Floats]:
         fills, scales, exact = self._each_chunk(values, None)
-        reach = self.calibration.reach(level) * scales
-        return Fills(fills, exact), reach, reach
+        scales *= self.statistical.calibration.reach(level)
+        return Fills(fills, exact), *self.statistical.encoding.logarithms.reaches(fills, scales)
 
     def draw(self, values: Floats, times: Floats | None, rng: np.random.Generator) -> Fills:
         fills, _, exact = self._each_chunk(values, rng)
         return Fills(fills, exact)
 
     def _each_chunk(self, values: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats, Bools]:
+        encoding = self.statistical.encoding
+        if self.subjects:
+            values = self.subjects.shared(values, encoding.categorical)
+            parts = self.subjects.stretches(values, chunk_rows(len(values), encoding.cost))
+        else:
+            open_rows = np.flatnonzero(np.isnan(values).any(axis=1))
+            parts = [open_rows[part] for part in chunks(len(open_rows), encoding.cost)]
         fills, scales, exact = values.copy(), np.zeros(values.shape), np.zeros(values.shape, dtype=bool)
-        open_rows = np.flatnonzero(np.isnan(values).any(axis=1))
-        parts = [open_rows[part] for part in chunks(len(open_rows), len(self.columns.source))]
 
         def run(task: tuple[Ints, np.random.Generator | None]) -> None:
             rows, own = task
             fills[rows], scales[rows], exact[rows] = self._chunk(values[rows], own)
 
         parallel_map(run, zip(parts, rng.spawn(len(parts)) if rng else [None] * len(parts), strict=True))
+        scales[:, encoding.categorical] = np.nan
         return fills, scales, exact
 
     def _chunk(self, values: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats, Bools]:
-        rows = self.columns.encode(values)
-        found = self.ensemble.estimates(Rows(rows)) if self.ensemble else {}
-        means, spreads = self.ensemble.combine(found) if self.ensemble else (rows, rows)
-        if self.near:
-            means, spreads = self.near.refine(rows, means, spreads)
-        scales = self.calibration.scales(spreads)
-        means = np.where(np.isnan(rows), means, rows)
-        fills = guess = self.columns.decode(means)
-        if rng and self.ensemble:
-            noise = self.ensemble.noise(Rows(rows), found, rng) * self.columns.numeric
-            fills = self.columns.decode(means + self.calibration.deviation * scales * noise, rng)
-        scales = self.columns.decode_spread(scales)
-        pinned = np.zeros(values.shape, dtype=bool)
+        fills, scales = self.statistical.fill(values, rng)
+        if self.regions:
+            self._fill_from_edges(self.regions, values, fills, scales, rng)
+        if self.subjects:
+            self.subjects.level(fills, values, scales)
+        return self.overridden(values, fills, scales)
+
+    def _fill_from_edges(
+        self, regions: Regions, values: Floats, fills: Floats, scales: Floats, rng: np.random.Generator | None
+    ) -> None:
+        """The interval spans the column's whole spread, and the way to where the trend would have led."""
+        outside, moved = regions.nearest(values)
+        rows = np.flatnonzero(outside.any(axis=1))
+        if len(rows):
+            encoding = self.statistical.encoding
+            nearest, own = self.statistical.fill(moved[rows], rng)
+            trend = encoding.logarithms.forward(fills[rows]) - encoding.logarithms.forward(nearest)
+            wide = np.hypot(np.maximum(own, encoding.scales(np.ones((1, len(encoding.owners))))), trend)
+            fills[rows] = np.where(outside[rows], nearest, fills[rows])
+            scales[rows] = np.where(outside[rows], wide, scales[rows])
+
+    def overridden(self, values: Floats, fills: Floats, scales: Floats) -> tuple[Floats, Floats, Bools]:
+        """The fills and their scales after the variety and the equations, and which fills are exact."""
+        gaps, logarithms = np.isnan(values), self.statistical.encoding.logarithms
+        fills, pinned = np.where(gaps, fills, values), np.zeros(values.shape, dtype=bool)
         if self.exact:
-            placed, pinned = self.exact.place(values, guess)
-            own = self.exact.error_scales(placed)
-            fills, scales = np.where(pinned, placed, fills), np.where(pinned, own, scales)
+            placed, pinned = self.exact.place(values, fills)
+            fills = np.where(pinned, placed, fills)
+            scales = np.where(pinned, self.exact.error_scales(placed) / logarithms.slopes(fills), scales)
+        if self.equations:
+            fills, margins = self.equations.kept(fills, scales * logarithms.slopes(fills), gaps & ~pinned)
+            scales = np.where(np.isnan(margins), scales, margins / logarithms.slopes(fills))
+            pinned |= margins == 0
         return fills, scales, pinned

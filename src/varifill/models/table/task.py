@@ -1,4 +1,4 @@
-"""What a table's predictors are given, and what they may offer beyond `models.predictor`. Working units."""
+"""What a table's learners are given, and what predictors may offer beyond `models.predictor`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,13 @@ from typing import Protocol, Self, runtime_checkable
 import numpy as np
 
 from varifill._util.partitions import Partitions
-from varifill._util.types import Bools, Floats, Progress
-from varifill.models.predictor import Estimate, Estimates
-from varifill.models.selection.blend import HeldOut, blend_weights
+from varifill._util.types import Bools, Floats, Ints, Progress
+from varifill.models.predictor import Estimate, Estimates, Predictor
+from varifill.models.selection.blend import HeldOut, blend_error, blend_weights
 from varifill.models.settings import Settings
+from varifill.models.table.blending import Blend
+from varifill.models.table.categories import Category
+from varifill.models.table.rows import Rows
 from varifill.models.table.warp import Warp
 
 WIDEST_MIXTURE = 200
@@ -19,37 +22,39 @@ ALWAYS_NARROW = 40
 """Up to this many columns, a ridge is enough even with fewer rows than columns."""
 LEAST_WEIGHT = 0.03
 """The last estimates of a series are dropped if together they get less."""
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """`numbers` are rows x working columns, standardised, with NaN in the gaps."""
-
-    numbers: Floats
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def __getitem__(self, chosen: slice) -> "Rows":
-        return Rows(self.numbers[chosen])
+SCORED_LEVELS = 4
+"""Probabilities are scored by their squared error (Brier's score) at the true level and the likeliest others.
+The rest add next to nothing to it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`rows` lack the `held` cells. `numeric` marks the working columns that are a number of the table.
+    """Rows to learn from, in working units, and cells to test on.
 
-    `warp` makes skewed ones nearly normal. `workers` spreads independent jobs; `progress` takes the
-    share of this learner's work that is done.
+    Attributes
+    ----------
+    rows : lack the held-out cells; those of categories are the ones asked for.
+    held, held_codes : the held-out numbers, and for each category the levels of the cells asked for.
+    owners : the table's column behind each working column.
+    numeric : marks the working columns that are numbers of the table, not scores.
+    warp : makes skewed numbers nearly normal.
+    workers : spreads independent jobs.
+    progress : takes the share of this learner's work that is done.
+    predictors : those that have learnt so far.
     """
 
     rows: Rows
-    numeric: Bools
-    warp: Warp
     held: HeldOut
+    held_codes: Sequence[Ints]
+    owners: Ints
+    numeric: Bools
+    categories: tuple[Category, ...]
+    warp: Warp
     settings: Settings
     workers: Partitions
     rng: np.random.Generator
     progress: Progress
+    predictors: tuple[Predictor[Rows], ...] = ()
 
     @property
     def wide(self) -> bool:
@@ -57,15 +62,52 @@ class Task:
         count, width = self.rows.numbers.shape
         return width > WIDEST_MIXTURE or width > max(2 * count, ALWAYS_NARROW)
 
-    def weights(self, found: Estimates) -> dict[str, Floats]:
-        """For each estimate's name, its weight in each working column."""
+    @property
+    def mixed(self) -> bool:
+        """Whether the table has a categorical column."""
+        return not all(category.of_number for category in self.categories)
+
+    def blend(self, found: Estimates) -> Blend:
+        """The weights that mix the estimates best."""
+        certain = {name: each for name, each in found.items() if each.variances is not None}
+        names = [name for name, each in found.items() if each.probabilities]
+        errors, groups = self._level_errors([found[name] for name in names])
+        by_level = blend_weights(errors, groups, len(self.categories), self.rng) if names else ()
+        return Blend(self._weights(found), self._weights(certain), dict(zip(names, by_level, strict=True)))
+
+    def _weights(self, found: Estimates) -> dict[str, Floats]:
+        """Numbers and scores are pooled apart, as some predictors only improve numbers."""
         errors = self.held.balanced_errors([each.means for each in found.values()])
-        weights = blend_weights(errors, self.held.columns, len(self.numeric), self.rng)
+        weights = np.zeros((len(found), len(self.numeric)))
+        for columns in filter(np.any, (self.numeric, ~self.numeric)):
+            cells = columns[self.held.columns]
+            own = blend_weights(errors[:, cells], self.held.columns[cells], len(columns), self.rng)
+            weights[:, columns] = own[:, columns]
         return dict(zip(found, weights, strict=True))
 
-    def blended(self, found: Estimates) -> Floats:
-        """The best mix of the estimates' means."""
-        return np.asarray(sum(weight * found[name].means for name, weight in self.weights(found).items()))
+    def _level_errors(self, found: Sequence[Estimate]) -> tuple[Floats, Ints]:
+        """Estimates x scored levels of the held-out cells, and the category of each."""
+        errors, groups = [np.zeros((len(found), 0))], [np.zeros(0, dtype=np.intp)]
+        for index, truth in enumerate(self.held_codes if found else ()):
+            chances = np.array([each.probabilities[index] for each in found])
+            ranks = chances.sum(axis=0)
+            ranks[np.arange(len(truth)), truth] = np.inf
+            scored = np.argsort(-ranks, axis=1)[:, : min(SCORED_LEVELS, ranks.shape[1] - 1)]
+            misses = np.take_along_axis(chances, scored[None], axis=2) - (scored == truth[:, None])
+            errors.append(misses.reshape(len(found), scored.size))
+            groups.append(np.full(scored.size, index))
+        return np.hstack(errors), np.concatenate(groups)
+
+    def gain(self, earlier: Estimates, own: Estimates) -> float:
+        """The share of the held-out squared error that `own` removes, of numbers or of categories."""
+        both = [*earlier.values(), *own.values()]
+        numbers = self.held.balanced_errors([each.means for each in both])[:, self.numeric[self.held.columns]]
+        levels = self._level_errors([each for each in both if each.probabilities])[0]
+        added = len(own), sum(bool(each.probabilities) for each in own.values())
+        return max(
+            1 - blend_error(errors) / blend_error(errors[:-last]) if last and errors[:-last].any() else 0.0
+            for errors, last in zip((numbers, levels), added, strict=True)
+        )
 
     def useful_depths(self, series: Sequence[Sequence[Estimate]]) -> list[int]:
         """For each series of ever costlier estimates, how many of its first are worth keeping."""
@@ -90,16 +132,21 @@ class Generative(Protocol):
     def names(self) -> list[str]:
         """Of its estimates."""
 
+    def predict(self, rows: Rows, earlier: Estimates, /) -> Estimates: ...
+
     def draw(self, rows: Rows, name: str, rng: np.random.Generator) -> Floats:
         """The numbers with random gaps, from the distribution behind one estimate."""
 
     def refined(self, data: Partitions) -> Self:
         """One step of EM over all the data, whose pieces are working columns."""
 
+    def simplified(self, rows: int) -> Self:
+        """Only the estimates that are quick, and too simple to have memorised so many rows."""
+
 
 @runtime_checkable
 class Anchored(Protocol):
-    """A predictor that remembers filled rows."""
+    """A predictor that remembers rows."""
 
     def anchored(self, rows: Rows, fills: Floats) -> Self:
-        """With these rows in place of those it had."""
+        """With these rows, whose gaps may be taken from `fills`, in place of those it had."""

@@ -6,23 +6,25 @@ import numpy as np
 
 from varifill._util.partitions import Partitions
 from varifill._util.types import Floats, Progress
-from varifill.models.predictor import Estimate
-from varifill.models.table.ensemble import Ensemble, chunks
+from varifill.models.predictor import Estimate, Predictor
+from varifill.models.table.ensemble import Ensemble
 from varifill.models.table.learners import LEARNERS
-from varifill.models.table.task import Anchored, Generative, Rows, Task
+from varifill.models.table.rows import Rows
+from varifill.models.table.task import Anchored, Generative, Task
 
 
-def select(task: Task) -> tuple[Ensemble, Floats, Floats]:
-    """Also returns the means and standard deviations of the gaps of the task's rows."""
-    predictors = []
+def select(task: Task) -> tuple[Ensemble, Estimate]:
+    """Also returns the blended estimate of the task's rows."""
+    predictors: tuple[Predictor[Rows], ...] = ()
     found: dict[str, Estimate] = {}
     for index, learn in enumerate(LEARNERS):
-        if learnt := learn(replace(task, progress=_stage(task.progress, index)), found):
-            predictors.append(learnt[0])
+        if learnt := learn(
+            replace(task, progress=_stage(task.progress, index), predictors=predictors), found
+        ):
+            predictors += (learnt[0],)
             found |= learnt[1]
-    certain = {name: each for name, each in found.items() if each.variances is not None}
-    ensemble = Ensemble(tuple(predictors), task.weights(found), task.weights(certain))
-    return ensemble, *ensemble.combine(found)
+    blend = task.blend(found)
+    return Ensemble(predictors, blend), blend.of(found)
 
 
 def _stage(progress: Progress, index: int) -> Progress:
@@ -34,13 +36,6 @@ def refit(ensemble: Ensemble, rows: Rows, fills: Floats, data: Partitions, steps
     for _ in range(steps):
         refined = (p.refined(data) if isinstance(p, Generative) else p for p in ensemble.predictors)
         ensemble = replace(ensemble, predictors=tuple(refined))
-    if not any(isinstance(predictor, Anchored) for predictor in ensemble.predictors):
-        return ensemble
-    parts = [rows[part] for part in chunks(*rows.numbers.shape)]
-    better = data.spread(_anchored(ensemble, rows, fills).predict, parts)
-    return _anchored(ensemble, rows, np.vstack([means for means, _ in better]))
-
-
-def _anchored(ensemble: Ensemble, rows: Rows, fills: Floats) -> Ensemble:
+    fills = np.where(np.isnan(rows.numbers), fills, rows.numbers)
     anchored = (p.anchored(rows, fills) if isinstance(p, Anchored) else p for p in ensemble.predictors)
     return replace(ensemble, predictors=tuple(anchored))

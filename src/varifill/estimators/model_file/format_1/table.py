@@ -26,8 +26,17 @@ def _ensemble(old: dict[str, Any]) -> Record:
         predictors.append(Record(kernel.part, kernel.fields | {"warp": warp}))
         names += [f"Gaussian kernel, scale {index}" for index in range(len(kernel.fields["scales"]))]
     weights = dict(zip(names, old["weights"], strict=True))
-    fields = {"predictors": tuple(predictors), "weights": weights, "variance_weights": variance_weights}
-    return Record("ensemble", fields)
+    blend = Record("blend", {"weights": weights, "variance_weights": variance_weights})
+    return Record("ensemble", {"predictors": tuple(predictors), "blend": blend})
+
+
+def _table_model(old: dict[str, Any]) -> Record:
+    """Categories were indicators among the working columns, which still decode them."""
+    fields = {"encoding": Record("encoding", {"columns": old["columns"]}), "near": old.get("soft")}
+    statistical = Record(
+        "statistical model", fields | {name: old[name] for name in ("ensemble", "calibration")}
+    )
+    return Record("table model", {"statistical": statistical, "exact": old["exact"]})
 
 
 def _without(old: dict[str, Any], derived: str) -> dict[str, Any]:
@@ -43,7 +52,7 @@ MIGRATIONS = {
     "Grove": renamed("mixture view"),
     "Level": renamed("mixture level"),
     "Local": lambda old: Record("local kernel", _without(old, "anchors")),
-    "TableModel": lambda old: renamed("table model", near="soft")(_without(old, "exact_scale")),
+    "TableModel": _table_model,
     "Shrinkage": renamed("shrinkage"),
     "Tree": renamed("mixture tree"),
     "Warp": renamed("warp"),

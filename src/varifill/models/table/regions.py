@@ -1,0 +1,130 @@
+"""Columns that are seen only in one region of the data, such as a puberty stage from the age of eight.
+
+Nothing tells how such a column goes on outside, so a gap there is filled as if its row lay on the
+region's edge.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._util.records import stored
+from varifill._util.types import Bools, Floats, Ints
+
+FEWEST_SEEN = 10
+STRAYS = 0.01
+"""This share of a column's values may lie beyond its region's edge."""
+RAREST = 0.05
+"""Beyond an edge, the column is seen at most this often, relative to its rate in all rows."""
+FALSE_ALARMS = 1e-3
+"""The chance that a table with gaps at random gets any region."""
+MOST_COLUMNS = 200
+"""Of targets, and of the columns that may bound them."""
+
+
+@stored("regions", "targets", "drivers", "ends", "levels")
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Column `targets[i]` is seen only where column `drivers[i]` is within `ends[i]`, a low and a high.
+
+    If `levels[i]` is not NaN, the driver is a category instead, and the target is never seen at that level.
+    """
+
+    targets: Ints
+    drivers: Ints
+    ends: Floats
+    levels: Floats
+
+    @classmethod
+    def of(cls, table: Floats, numbers: Ints, categories: Ints) -> "Regions | None":
+        seen = ~np.isnan(table)
+        columns = np.union1d(numbers, categories)
+        counts = seen[:, columns].sum(axis=0)
+        fewest_first = np.argsort(counts, kind="stable")
+        targets = columns[fewest_first[((counts >= FEWEST_SEEN) & (counts < len(table)))[fewest_first]]][
+            :MOST_COLUMNS
+        ]
+        drivers = columns[fewest_first[::-1]][:MOST_COLUMNS]
+        needed = np.log(2 * max(len(targets) * len(drivers), 1) / FALSE_ALARMS)
+        found = []
+        for driver in drivers.tolist() if len(targets) else ():
+            rows = np.flatnonzero(seen[:, driver])
+            rows = rows[np.argsort(table[rows, driver], kind="stable")]
+            search = _unseen_levels if driver in categories else _edges
+            for place, *rest in search(table[rows, driver], seen[np.ix_(rows, targets)], needed):
+                found.append((targets[place], driver, *rest))
+        parts = np.array(sorted(found, key=lambda each: each[:2]), dtype=float).reshape(-1, 5)
+        targets, drivers = parts[:, :2].T.astype(np.intp)
+        return cls(targets, drivers, parts[:, 2:4], parts[:, 4]) if found else None
+
+    def nearest(self, table: Floats) -> tuple[Bools, Floats]:
+        """The gaps that lie outside their column's region, and the table with their rows moved into it."""
+        outside, moved = np.zeros(table.shape, dtype=bool), table.copy()
+        for target, driver, (low, high), level in zip(
+            self.targets, self.drivers, self.ends, self.levels, strict=True
+        ):
+            own = table[:, driver]
+            beyond = np.isnan(table[:, target]) & ((own < low) | (own > high) | (own == level))
+            outside[:, target] |= beyond
+            moved[beyond, driver] = moved[beyond, driver].clip(low, high) if np.isnan(level) else np.nan
+        return outside, moved
+
+    def notes(self, table: Floats) -> tuple[str, ...]:
+        """For each target, the bound that most of its gaps lie beyond."""
+        best: dict[int, tuple[int, str]] = {}
+        for target, driver, (low, high), level in zip(
+            self.targets, self.drivers, self.ends, self.levels, strict=True
+        ):
+            own = table[np.isnan(table[:, target]), driver]
+            limits = [
+                f"{word} {end:.4g}"
+                for word, end in (("at least", low), ("at most", high))
+                if np.isfinite(end)
+            ]
+            where = (
+                f"where {{{driver}}} is {' and '.join(limits)}"
+                if limits
+                else f"for some values of {{{driver}}}"
+            )
+            count = int(np.sum((own < low) | (own > high) | (own == level)))
+            best[target] = max(best.get(target, (0, "")), (count, where))
+        return tuple(
+            f"{{{target}}} is seen almost only {where}; elsewhere it is filled as in the nearest such rows, "
+            "with a wide interval."
+            for target, (_, where) in best.items()
+        )
+
+
+def _surprising(rows: Ints, seen: Ints, rates: Floats, needed: float) -> Bools:
+    """Whether `seen` cells in so many `rows` are too few for chance at these `rates`, by Chernoff's bound."""
+    share, rates = np.clip(seen / np.maximum(rows, 1), 1e-12, 1 - 1e-12), np.clip(rates, 1e-12, 1 - 1e-9)
+    divergence = share * np.log(share / rates) + (1 - share) * np.log((1 - share) / (1 - rates))
+    return np.asarray((share <= RAREST * rates) & (rows * divergence > needed))
+
+
+def _edges(ordered: Floats, seen: Bools, needed: float) -> list[tuple[int, float, float, float]]:
+    """`seen` is rows x targets, in the rising order of a number."""
+    totals, sides = seen.sum(axis=0), []
+    for sign, values, marks in (1, ordered, seen), (-1, -ordered[::-1], seen[::-1]):
+        passed = np.cumsum(marks, axis=0, dtype=np.int32)
+        edges = values[(passed > (STRAYS * totals).astype(int)).argmax(axis=0)]
+        beyond = np.searchsorted(values, edges)
+        strays = passed[np.maximum(beyond - 1, 0), np.arange(len(totals))]
+        real = _surprising(beyond, strays, totals / len(seen), needed) & (totals >= FEWEST_SEEN)
+        sides.append(sign * np.where(real, edges, -np.inf))
+    return [
+        (place, sides[0][place], sides[1][place], np.nan)
+        for place in np.flatnonzero(np.isfinite(sides).any(axis=0)).tolist()
+    ]
+
+
+def _unseen_levels(ordered: Floats, seen: Bools, needed: float) -> list[tuple[int, float, float, float]]:
+    """The same for a category. One of many levels is more like a subject, whose gaps go together anyway."""
+    labels, starts, sizes = np.unique(ordered, return_index=True, return_counts=True)
+    if len(labels) > FEWEST_SEEN:
+        return []
+    counts = np.add.reduceat(seen.astype(np.intp), starts)
+    real = _surprising(sizes[:, None], counts, seen.mean(axis=0), needed + np.log(len(labels))) & (
+        counts == 0
+    )
+    return [(place, -np.inf, np.inf, labels[level]) for level, place in np.argwhere(real).tolist()]

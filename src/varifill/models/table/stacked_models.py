@@ -1,0 +1,229 @@
+"""A model for each column on top of the mixture's fill of the whole row: a regression, then boosted trees.
+
+The mixture sums up what the seen cells say about the missing ones, so these models need not learn each
+pattern of gaps. To train them, the seen cells are hidden a fold at a time and the rows filled again, so that
+no cell's features have seen it. Only a simple mixture is used, as a deep one remembers the hidden cells.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from varifill._util.records import stored
+from varifill._util.threads import parallel_map
+from varifill._util.types import Floats, Ints
+from varifill.models.predictor import Estimate, Estimates
+from varifill.models.table import boosting, regression
+from varifill.models.table.blending import Blend
+from varifill.models.table.boosting import Growing, Trees
+from varifill.models.table.categories import Category
+from varifill.models.table.column_targets import (
+    Target,
+    gathered,
+    relevance,
+    seen_features,
+    targets,
+    wanted_rows,
+)
+from varifill.models.table.rows import GAP, Rows
+from varifill.models.table.task import Generative, Task
+from varifill.models.table.warp import Warp
+
+REGRESSION, TREES = "regression", "stacked trees"
+FOLDS = 6
+"""More would make the rows in training more like the real ones, at a pass of the mixture each."""
+GROWING = Growing(depth=4, rate=0.1, row_share=0.5, feature_share=0.4, least_gain=0.0, ridge=3.0, fewest=0)
+MOST_INDICATORS, FEWEST_ROWS = 400, 5
+"""The commonest levels get an indicator each, if they have this many rows. The rest predict by
+their scores."""
+MOST_FEATURES = 128
+"""Of one regression, chosen by correlation. Its cost is cubic in them."""
+MOST_LEVELS = 256
+"""A regression corrects the commonest levels only; the others keep the odds that their scores give."""
+TRUSTED = 4.0
+"""The intercept and a column's own fill are scaled up by this, so that the ridge barely holds them back."""
+LARGEST_FEATURE = 5.0
+"""In standard deviations, after the warp. No straight line is trusted further."""
+MOST_EXPLAINED = 0.8
+"""Of a score's variance, as far as the first guess at the odds is concerned. The regression can
+sharpen it."""
+
+
+@stored(
+    "column model",
+    "index",
+    "categorical",
+    "places",
+    "explained",
+    "features",
+    "levels",
+    "coefficients",
+    "trees",
+)
+@dataclass(frozen=True, eq=False)
+class ColumnModel:
+    """For the working column `index`, or if `categorical` for that category.
+
+    Attributes
+    ----------
+    places : the working columns that are missing when it is.
+    explained : the share of each of its scores' variance that their fills explain.
+    features, levels, coefficients : the regression's inputs, its outputs, and the inputs x outputs
+        between them.
+    """
+
+    index: int
+    categorical: bool
+    places: Ints
+    explained: Floats
+    features: Ints
+    levels: Ints
+    coefficients: Floats
+    trees: Trees
+
+    def first_guess(self, own_fills: Floats, categories: tuple[Category, ...]) -> Floats:
+        """A number's fill, or log odds by linear discriminant analysis of the scores' fills."""
+        if not self.categorical:
+            return own_fills.copy()
+        category = categories[self.index]
+        scores, left = category.scores, 1 - self.explained
+        fills = own_fills[:, : scores.shape[1]]
+        return np.asarray(
+            np.log(category.shares) + fills / left @ scores.T - scores**2 @ (self.explained / left) / 2
+        )
+
+
+@stored("stacked models", "guide", "warp", "categories", "indicators", "columns")
+@dataclass(frozen=True, eq=False)
+class StackedModels:
+    """`guide` mixes the simple estimates into a row's fill. `indicators` are 2 x n: category and level."""
+
+    guide: Blend
+    warp: Warp
+    categories: tuple[Category, ...]
+    indicators: Ints
+    columns: tuple[ColumnModel, ...]
+
+    def features(self, rows: Rows, guess: Estimate) -> tuple[Floats, Floats]:
+        """For the regressions and for the trees. Both start with the filled row."""
+        gaps = np.isnan(rows.numbers)
+        filled, codes = np.where(gaps, guess.means, rows.numbers), rows.codes[:, self.indicators[0]]
+        shares = np.array([self.categories[index].shares[level] for index, level in self.indicators.T])
+        warped = self.warp.forward(filled).clip(-LARGEST_FEATURE, LARGEST_FEATURE)
+        marks = ((codes == self.indicators[1]) - shares) * (codes != GAP)
+        linear = np.hstack([warped, marks, np.ones((len(rows), 1))])
+        return linear, np.hstack([filled, seen_features(rows, self.categories)])
+
+    def outputs(self, column: ColumnModel, linear: Floats, stepped: Floats) -> tuple[Floats, Floats]:
+        """Of the regression, and of the trees on top of it."""
+        found = column.first_guess(stepped[:, column.places], self.categories)
+        found[:, column.levels] += linear[:, column.features] @ column.coefficients
+        return found, column.trees.corrected(stepped, found)
+
+    def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
+        guess = self.guide.of(earlier)
+        linear, stepped = self.features(rows, guess)
+        first, second = [], []
+        for column in self.columns:
+            own = wanted_rows(rows, column.index, column.categorical)
+            regressed, boosted = self.outputs(column, linear[own], stepped[own])
+            first.append((column.index, column.categorical, own, regressed))
+            second.append((column.index, column.categorical, own, boosted))
+        return {REGRESSION: gathered(guess.means, first), TREES: gathered(guess.means, second)}
+
+
+def learn(task: Task, earlier: Estimates) -> tuple[StackedModels, Estimates] | None:
+    if not task.mixed:
+        return None
+    rows = task.rows
+    simple = next(each for each in task.predictors if isinstance(each, Generative)).simplified(len(rows))
+    guide = task.blend({name: replace(earlier[name], probabilities=()) for name in simple.names})
+    bare = StackedModels(guide, task.warp, task.categories, _indicators(task), ())
+    columns = np.array([category.column for category in task.categories])
+    width = max(task.owners.max(), columns.max()) + 1
+    folds = (
+        task.rng.random((len(rows), width)).argsort(axis=1) + task.rng.integers(FOLDS, size=(len(rows), 1))
+    ) % FOLDS
+
+    def refilled(fold: int) -> tuple[Floats, Floats]:
+        """The fold past the last hides nothing."""
+        hidden = folds == fold
+        numbers, codes = (
+            np.where(hidden[:, task.owners], np.nan, rows.numbers),
+            np.where(hidden[:, columns], GAP, rows.codes),
+        )
+        holed = replace(rows, numbers=numbers, codes=codes)
+        linear, stepped = bare.features(
+            holed, guide.of(simple.predict(holed, {}) if fold < FOLDS else earlier)
+        )
+        return linear.astype(np.float32), stepped.astype(np.float32)
+
+    linear, stepped = map(np.array, zip(*parallel_map(refilled, range(FOLDS + 1)), strict=True))
+    edges = boosting.bin_edges(stepped[0])
+    bins = np.array(parallel_map(lambda each: boosting.binned(each, edges), stepped))
+
+    def fit(target: Target) -> ColumnModel:
+        column = columns[target.index] if target.categorical else task.owners[target.index]
+        cells = np.r_[np.full(target.held, FOLDS), folds[target.rows[target.held :], column]], target.rows
+        places = np.flatnonzero(task.owners == column)
+        model, outputs = _regressed(
+            task, target, places, stepped[:, :, places][cells].astype(float), linear[cells]
+        )
+        allowed = np.ones(len(edges), dtype=bool)
+        return replace(
+            model,
+            trees=boosting.fit(bins[cells], edges, allowed, target, outputs, GROWING, task.settings.work),
+        )
+
+    model = replace(bare, columns=tuple(parallel_map(fit, targets(task, not task.wide))))
+    return model, model.predict(rows, earlier)
+
+
+def _indicators(task: Task) -> Ints:
+    """Two levels that have a score need none."""
+    found = [
+        (-share, index, level)
+        for index, category in enumerate(task.categories)
+        if not category.of_number and category.scores.shape != (2, 1)
+        for level, share in enumerate(category.shares.tolist())
+        if share * len(task.rows) >= FEWEST_ROWS
+    ]
+    return np.array([each[1:] for each in sorted(found)[:MOST_INDICATORS]], dtype=np.intp).reshape(-1, 2).T
+
+
+def _regressed(
+    task: Task, target: Target, places: Ints, fills: Floats, linear: Floats
+) -> tuple[ColumnModel, Floats]:
+    """A model without trees, and its outputs for the target's rows. `fills` are those of its `places`."""
+    learnt, none = slice(target.tested, None), np.zeros(0, dtype=np.intp)
+    explained, levels = np.zeros(0), np.zeros(1, dtype=np.intp)
+    if target.categorical:
+        category, codes = task.categories[target.index], target.values[learnt].astype(int)
+        misses = fills[learnt, : category.scores.shape[1]] - category.scores[codes]
+        explained = np.clip(1 - (np.sum(misses**2, axis=0) + 1) / (len(misses) + 1), 0, MOST_EXPLAINED)
+        levels = np.sort(np.argsort(-category.shares, kind="stable")[:MOST_LEVELS])
+    model = ColumnModel(
+        target.index, target.categorical, places, explained, none, none, np.zeros((0, 0)), Trees.none()
+    )
+    outputs = model.first_guess(fills, task.categories)
+    if not target.learnable:
+        return model, outputs
+    scales = np.ones(linear.shape[1], dtype=np.float32)
+    scales[places] = scales[-1] = TRUSTED
+    strengths = np.where(scales > 1, np.inf, relevance(linear[learnt], target.signal()))
+    features = np.sort(
+        np.argsort(-strengths, kind="stable")[: min(MOST_FEATURES, np.count_nonzero(strengths))]
+    )
+    design = linear[:, features] * scales[features]
+    if target.categorical:
+        common = np.isin(codes, levels)
+        offsets = outputs[learnt][np.ix_(common, levels)]
+        coefficients = regression.logistic(
+            design[learnt][common], np.searchsorted(levels, codes[common]), offsets
+        )
+    else:
+        coefficients = regression.ridge(design[learnt], target.values[learnt] - outputs[learnt, 0])
+    outputs[:, levels] += design @ coefficients
+    return replace(
+        model, features=features, levels=levels, coefficients=coefficients * scales[features, None]
+    ), outputs
