@@ -19,16 +19,20 @@ MOST_ROWS, STEPS, RIDGE = 600, 10, 1e-3
 """Of the Gaussian, which is fitted to the rows with the fewest gaps."""
 LARGEST_UNEXPLAINED = 0.1
 """A column is tried if the Gaussian leaves less of its variance. EM approaches 0 only slowly."""
-SPARE_ROWS = 8
-"""Complete rows beyond an equation's terms, so that it cannot hold by chance."""
+SPARE_ROWS, ROWS_PER_COEFFICIENT = 8, 4
+"""Complete rows beyond an equation's terms, so that it cannot hold by chance; and for each coefficient that
+is not plain, unless it holds exactly."""
 SLACK = 1.25
-"""On the bound from rounding, for the error of fitted coefficients."""
-LARGEST_RESIDUAL = 0.05
-"""As a share of the largest term's standard deviation. Rounding that is coarser proves nothing."""
+"""On the largest and the typical miss that rounding can cause, for the error of fitted coefficients."""
+LARGEST_RESIDUAL, LARGEST_IF_FITTED = 0.05, 0.02
+"""As a share of the standard deviation of the largest term or, if the coefficients are not plain, of the one
+that they were fitted to. Rounding that is coarser proves nothing."""
+LEAST_SIGNIFICANCE = 4.0
+"""The t statistic of a term that belongs."""
+LARGEST_PLAIN = {False: 10, True: 4}
+"""Plain coefficients are multiples of a half, up to this in a sum and in a product."""
 PRECISION = 1e-11
 """The relative error of a number that was never rounded."""
-FRACTIONS = (1, 2, 100)
-"""Coefficients are replaced by multiples of one over these, if the equation still holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,25 +49,27 @@ class _View:
         return np.ix_(np.flatnonzero(~np.isnan(self.values[:, terms]).any(axis=1)), np.array(terms))
 
     def holds(self, terms: list[int], coefficients: Floats, constant: float | None = None) -> Equation | None:
+        """If no row misses it by more than rounding explains."""
         block = self.complete(terms)
-        parts = self.values[block] * coefficients
-        sums, bounds = parts.sum(axis=1), SLACK * self.errors[block] @ np.abs(coefficients)
-        noise = PRECISION * (np.abs(parts).sum(axis=1) + self.logarithmic)
+        parts, errors = self.values[block] * coefficients, SLACK * self.errors[block] * np.abs(coefficients)
+        sums, bounds = parts.sum(axis=1), errors.sum(axis=1)
         if constant is None:
             constant = float(np.average(sums, weights=(bounds.min() / bounds) ** 2))
-        misses = np.abs(sums - constant)
-        exact = (misses <= noise).all()
-        if not exact and (
-            (misses > bounds + noise).any() or misses.std() > LARGEST_RESIDUAL * parts.std(axis=0).max()
-        ):
-            return None
-        return Equation(
-            self.columns[terms],
-            coefficients,
-            constant,
-            self.logarithmic,
-            0.0 if exact else float(misses.max()),
-        )
+        misses, tolerance = np.abs(sums - constant), 0.0
+        if (misses > PRECISION * (np.abs(parts).sum(axis=1) + self.logarithmic)).any():
+            # An error that is uniform within e has the mean square e^2 / 3.
+            if (misses > bounds).any() or np.sum(misses**2) > np.sum(errors**2) / 2:
+                return None
+            tolerance = float(misses.max())
+        return Equation(self.columns[terms], coefficients, constant, self.logarithmic, tolerance)
+
+    def convinces(self, terms: list[int], equation: Equation, plain: bool) -> bool:
+        parts = self.values[self.complete(terms)] * equation.coefficients
+        sizes, residual = parts.std(axis=0), parts.sum(axis=1).std()
+        if plain or not equation.tolerance:
+            return bool(residual <= LARGEST_RESIDUAL * sizes.max())
+        distinct = len(np.unique(parts, axis=0)) >= SPARE_ROWS + ROWS_PER_COEFFICIENT * len(terms)
+        return bool(distinct and residual <= LARGEST_IF_FITTED * sizes[0] and not self.logarithmic)
 
     def fitted(self, terms: list[int]) -> tuple[Floats, Floats] | None:
         """Least-squares coefficients for the first term, and their t statistics, if rows suffice."""
@@ -82,31 +88,36 @@ class _View:
         ) / error
 
     def equation(self, terms: list[int]) -> Equation | None:
-        """Among `terms`, the likeliest first. Those that it holds without are dropped."""
-        while len(terms) > 2 and self.fitted(terms) is None:
+        """Among `terms`, the likeliest first. Those that it does not need are dropped."""
+        while len(terms) > 2 and len(self.complete(terms)[0]) < 2 * len(terms) + SPARE_ROWS:
             terms = terms[:-1]
-        found = None
-        while len(terms) > 1 and (fit := self.fitted(terms)):
-            if not (equation := self.holds(terms, fit[0])):
-                break
-            found = terms, equation
+        while len(terms) > 1 and (fit := self.fitted(terms)) and (found := self.holds(terms, fit[0])):
+            if fit[1].min() >= LEAST_SIGNIFICANCE:
+                plain = self._with_plain_coefficients(terms, found)
+                best = plain or found
+                return (
+                    self._with_short_constant(terms, best)
+                    if self.convinces(terms, best, bool(plain))
+                    else None
+                )
             terms = [term for place, term in enumerate(terms) if place != 1 + fit[1].argmin()]
-        return self._rounded(*found) if found else None
+        return None
 
-    def _rounded(self, terms: list[int], equation: Equation) -> Equation:
-        coefficients, best = equation.coefficients, equation
-        for parts in FRACTIONS:
-            for pivot in np.sort(np.abs(coefficients)):
-                simple = np.round(coefficients / pivot * parts) / parts
-                if (
-                    simple.all()
-                    and np.allclose(simple, coefficients / pivot, rtol=0.1)
-                    and (held := self.holds(terms, simple))
-                ):
-                    best = held
-                    break
-            if best is not equation:
-                break
+    def _with_plain_coefficients(self, terms: list[int], equation: Equation) -> Equation | None:
+        for parts in 1, 2:
+            for pivot in np.sort(np.abs(equation.coefficients)):
+                plain = np.round(equation.coefficients / pivot * parts) / parts
+                near = np.allclose(equation.coefficients / pivot, plain, rtol=0.1, atol=0)
+                held = (
+                    self.holds(terms, plain)
+                    if near and abs(plain).max() <= LARGEST_PLAIN[self.logarithmic]
+                    else None
+                )
+                if held and (equation.tolerance or not held.tolerance):
+                    return held
+        return None
+
+    def _with_short_constant(self, terms: list[int], best: Equation) -> Equation:
         number = np.exp(np.clip(-abs(best.constant), -700, 0)) if self.logarithmic else best.constant
         for digits in range(4):
             value = float(f"{number:.{digits}g}") if digits else float(self.logarithmic)

@@ -33,6 +33,8 @@ HELD_SHARE, MOST_HELD = 0.1, 10_000
 """Of the seen cells. More would weigh the predictors little better, and leave them less to learn from."""
 SMALL_CELLS = 20_000
 """A table of fewer gains from a second step of EM over its held-out cells."""
+WORSE_WITH_EQUATIONS = 1.25
+"""Equations are dropped if they multiply their columns' held-out errors by this, on average."""
 CHEAP_COLUMNS = 30
 """Up to this many, mixtures cost too little to be worth skipping."""
 SELECTED, SEARCHED = 0.7, 0.8
@@ -91,6 +93,14 @@ def fit(
         subjects,
     )
     model, errors, exact_share = _calibrated(model, task, blended, values, hidden, tested, settings)
+    if model.equations:  # They might have held by chance.
+        plain = _calibrated(replace(model, equations=None), task, blended, values, hidden, tested, settings)
+        own = model.equations.columns
+        if (
+            np.nanmean(np.r_[1.0, errors[own] / (plain[1][own] + 1e-6 * np.nanstd(values[:, own], axis=0))])
+            > WORSE_WITH_EQUATIONS
+        ):
+            model, errors, exact_share = plain
     return model, _choice(model, exact_share, values), errors
 
 
