@@ -1,8 +1,10 @@
 """The compiled path through large text files gives what the plain one gives."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from varifill.formats import blocks
 from varifill.formats.errors import FormatError
 from varifill.formats.options import ReadOptions
 from varifill.formats.registry import read_source
@@ -77,3 +79,14 @@ def test_numbers_are_read_to_the_last_bit_and_spelt_as_python_would():
     text = run.replaced(np.ones(fills.shape, bool), fills, np.array([0, 3]), [])
     styles = NumberStyle(), NumberStyle(decimals=3)
     assert text.splitlines() == [f"{styles[0].spell(a)},{styles[1].spell(b)}" for a, b in fills.tolist()]
+
+
+def test_blocks_do_not_depend_on_how_a_table_is_stored(tmp_path, monkeypatch):
+    monkeypatch.setattr(text_file, "RUN_CHARACTERS", 7000)
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 2100)
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 3)), columns=list("abc"))
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    frame.to_parquet(tmp_path / "in.parquet", row_group_size=450)
+    expected = [frame[start : start + 700].to_numpy().tolist() for start in range(0, 3000, 700)]
+    for name in ("in.csv", "in.parquet"):
+        assert [block.tolist() for block in read_source(tmp_path / name).blocks] == expected

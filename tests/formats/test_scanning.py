@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from varifill.columns.clock import Clock
+from varifill.formats import blocks
 from varifill.formats.options import ReadOptions
 from varifill.formats.registry import read_source
 from varifill.formats.text import file as text_file
@@ -63,6 +64,7 @@ def test_added_rows_are_spelt_like_their_neighbours(tmp_path, pattern):
 @pytest.mark.parametrize("rows", [30, 3000])
 def test_cells_beyond_a_limit_are_gaps_with_a_range(tmp_path, monkeypatch, rows):
     monkeypatch.setattr(text_file, "RUN_CHARACTERS", 2000)
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 2997)
     odd = {3: "<0.05", 7: "NA", rows - 4: "> 900", rows - 2: "<LOD"}
     lines = [
         f"{odd.get(k, k + 0.5)},{['<18', '18-64', '>64'][k % 3]},{['<50K', '>50K'][k % 2]}\n"

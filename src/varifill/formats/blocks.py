@@ -3,7 +3,7 @@
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,29 @@ Block = TypeVar("Block")
 
 def block_rows(width: int) -> int:
     return max(16, BLOCK_CELLS // max(width, 1))
+
+
+def recut(pieces: Iterable[Floats], rows: int) -> Iterator[Floats]:
+    """Blocks of so many rows. A streamed fit samples by block, and must not depend on a file's layout."""
+    queue = RowQueue(pieces)
+    while len(block := queue.take(rows)):
+        yield block
+
+
+class RowQueue:
+    """Hands out the rows of a series of blocks in other portions."""
+
+    def __init__(self, blocks: Iterable[Floats]) -> None:
+        self._blocks, self._waiting = iter(blocks), np.empty((0, 0))
+
+    def take(self, rows: int) -> Floats:
+        """Fewer if no more are left."""
+        parts, held = [self._waiting], len(self._waiting)
+        while held < rows and (block := next(self._blocks, None)) is not None:
+            parts, held = [*parts, block] if held else [block], held + len(block)
+        joined = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        self._waiting = joined[rows:]
+        return joined[:rows]
 
 
 class BlockStore(Sequence[Floats]):

@@ -9,7 +9,7 @@ import numpy as np
 
 from varifill._util.types import Floats
 from varifill.columns.clock import Clock
-from varifill.formats.blocks import BlockStore, LazyBlocks, block_rows
+from varifill.formats.blocks import BlockStore, LazyBlocks, block_rows, recut
 from varifill.formats.errors import FormatError
 from varifill.formats.names import forced_categories, known_fields, time_position, unique_names
 from varifill.formats.options import ReadOptions
@@ -76,17 +76,11 @@ def scan_grid(
     for scanner in scanners:
         scanner.may_be_time = bool(options.time_series) and not options.time_column
 
-    store = BlockStore()
-    for batch in _batches(samples, block_rows(len(columns))):
-        if isinstance(batch, Run):
-            lines = batch.lines
-            values = [scanner.scan_run(batch, position) for position, scanner in enumerate(scanners)]
-        else:
-            lines, by_column = [line for line, _ in batch], zip(*(cells for _, cells in batch), strict=True)
-            values = [scanner.scan(cells, lines) for scanner, cells in zip(scanners, by_column, strict=True)]
+    store, rows = BlockStore(), block_rows(len(columns))
+    for numbered in recut((_scanned(batch, scanners) for batch in _batches(samples, rows)), rows):
         for scanner in scanners:
-            scanner.limits.close_block(len(store), lines)
-        store.append(np.column_stack(values))
+            scanner.limits.close_block(len(store), numbered[:, -1])
+        store.append(numbered[:, :-1])
     if not store:
         raise FormatError("there is no data in it")
     notes = [note for scanner in scanners if (note := scanner.finish())]
@@ -95,8 +89,8 @@ def scan_grid(
     def decode(index: int) -> Floats:
         block: Floats = store[index]
         for position, scanner in enumerate(scanners):
-            if index < scanner.coded_blocks:
-                block[:, position] = scanner.lookup[block[:, position].astype(np.intp)]
+            if (coded := scanner.coded_rows - index * rows) > 0:
+                block[:coded, position] = scanner.lookup[block[:coded, position].astype(np.intp)]
             if scanner.clock:
                 block[:, position] = scanner.clock.seconds(block[:, position])
         return block
@@ -109,6 +103,15 @@ def scan_grid(
 
     blocks = LazyBlocks(len(store), decode)
     return Grid(scanners, blocks, notes, LazyBlocks(len(store), limits) if censored else None)
+
+
+def _scanned(batch: list[Row] | Run, scanners: list[ColumnScanner]) -> Floats:
+    """With the line numbers as one more column."""
+    if isinstance(batch, Run):
+        return np.column_stack([*(each.scan_run(batch, at) for at, each in enumerate(scanners)), batch.lines])
+    lines, records = zip(*batch, strict=True)
+    by_column = zip(scanners, zip(*records, strict=True), strict=True)
+    return np.column_stack([*(scanner.scan(cells, lines) for scanner, cells in by_column), lines])
 
 
 def _batches(samples: Iterable[Row | Run], rows: int) -> Iterator[list[Row] | Run]:

@@ -1,5 +1,6 @@
 """Where a column of text has cells such as <0.05, which are gaps with a known range."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from varifill.formats.blocks import BlockStore
 
 
 class Limits:
-    """Call `add` while a block is scanned, and `close_block` after it."""
+    """Call `add` as lines are scanned, and `close_block` once all those of a block have been."""
 
     def __init__(self, store: BlockStore) -> None:
         self.of_cells: dict[str, tuple[float, float]] = {}
@@ -25,14 +26,14 @@ class Limits:
             (line, *known[cell]) for cell, line in zip(cells, lines, strict=True) if cell in known
         ]
 
-    def close_block(self, block: int, lines: Sequence[int]) -> None:
-        if self._pending:
-            found, ends = np.array(self._pending), np.full((2, len(lines)), np.nan)
+    def close_block(self, block: int, lines: Floats) -> None:
+        if count := bisect_right(self._pending, lines[-1], key=lambda cell: cell[0]):
+            found, ends = np.array(self._pending[:count]), np.full((2, len(lines)), np.nan)
             ends[:, np.searchsorted(lines, found[:, 0])] = found[:, 1:].T
             self._places[block] = len(self._store)
             self._store.append(ends)
-            self.count += len(found)
-            self._pending = []
+            self.count += count
+            del self._pending[:count]
 
     def in_block(self, block: int) -> Floats | None:
         """The lower and upper ends as (2, rows), with NaN for other cells; None if there are only others."""

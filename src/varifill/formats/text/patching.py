@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from varifill._util.types import Floats
+from varifill.formats.blocks import RowQueue
 from varifill.formats.errors import FormatError
 from varifill.formats.text.records import Record, quote
 from varifill.formats.text.runs import Run
@@ -17,7 +18,7 @@ class Patcher:
     def __init__(
         self, fills: Iterable[Floats], scanners: Sequence[ColumnScanner], separator: str, bare_numbers: bool
     ) -> None:
-        self._blocks, self._waiting = iter(fills), np.empty((0, len(scanners)))
+        self._fills = RowQueue(fills)
         self._scanners, self._separator, self._bare_numbers = scanners, separator, bare_numbers
         self._decimals = np.array([scanner.style.decimals for scanner in scanners], np.int64)
 
@@ -39,11 +40,8 @@ class Patcher:
         return run.replaced(changed, np.where(simple, fills, np.nan), self._decimals, texts)
 
     def _take(self, rows: int) -> Floats:
-        while len(self._waiting) < rows:
-            if (block := next(self._blocks, None)) is None:
-                raise FormatError("the input changed while it was being filled")
-            self._waiting = np.concatenate([self._waiting, block]) if len(self._waiting) else block
-        taken, self._waiting = self._waiting[:rows], self._waiting[rows:]
+        if len(taken := self._fills.take(rows)) < rows:
+            raise FormatError("the input changed while it was being filled")
         return taken
 
     def _in_place_of(self, old: str, position: int, fill: float) -> str:

@@ -62,7 +62,7 @@ class ColumnScanner:
         """If it proves to hold many dates, they are read as seconds."""
         self.clock: Clock | None = None
         """Set if the column holds the time."""
-        self.coded_blocks = 0
+        self.coded_rows = 0
         self.lookup = np.empty(0)
         self.style = NumberStyle(mark)
         self.spellings: dict[str, str] = {}
@@ -108,7 +108,7 @@ class ColumnScanner:
             self.limits.add(cells, lines)
         if self._coding:
             self._codes.update((cell, code) for code, cell in enumerate(fresh, len(self._codes)))
-            self.coded_blocks += 1
+            self.coded_rows += len(cells)
             values = self._codes
         return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))
 
