@@ -7,13 +7,15 @@ import numpy as np
 from varifill.columns.profile import Profile
 
 _DIGITS, _EXACT_DIGITS = 6, 12
+_ENOUGH_FOR_A_MEDIAN = 1000
 _FEWEST_TO_TELL = 3
 """A real column with fewer values, or only whole ones, does not show its decimals: it is a small batch."""
 
 
 def fill_decimals(profile: Profile, exact: bool) -> int | None:
     """As many as the column has, up to six digits of its spread; twelve for exact fills."""
-    sizes = np.abs(profile.numbers[profile.numbers != 0])
+    some = profile.numbers[:: len(profile.numbers) // _ENOUGH_FOR_A_MEDIAN + 1]
+    sizes = np.abs(some[some != 0])
     if not len(sizes):
         return None
     spread = float(profile.numbers[-1]) - float(profile.numbers[0])
