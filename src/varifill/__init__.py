@@ -10,11 +10,21 @@ if TYPE_CHECKING:
     from varifill import algebra
     from varifill.estimators.clusterer import SubspaceClustering
     from varifill.estimators.imputer import VarietyImputer, fill
+    from varifill.estimators.pooling import pool
     from varifill.solvers.completion import complete
     from varifill.solvers.result import Completion, Status
 
 __version__ = "0.1.0"
-__all__ = ["Completion", "Status", "SubspaceClustering", "VarietyImputer", "algebra", "complete", "fill"]
+__all__ = [
+    "Completion",
+    "Status",
+    "SubspaceClustering",
+    "VarietyImputer",
+    "algebra",
+    "complete",
+    "fill",
+    "pool",
+]
 
 _HOMES = {
     "Completion": "solvers.result",
@@ -23,6 +33,7 @@ _HOMES = {
     "VarietyImputer": "estimators.imputer",
     "complete": "solvers.completion",
     "fill": "estimators.imputer",
+    "pool": "estimators.pooling",
 }
 
 

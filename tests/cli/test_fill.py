@@ -14,7 +14,7 @@ from varifill import VarietyImputer
 from varifill.formats import blocks
 from varifill.formats.text.file import TextFile
 from varifill.models import fitting
-from varifill.workflows import filling
+from varifill.workflows import pieces
 
 
 @pytest.fixture(autouse=True)
@@ -97,7 +97,7 @@ def test_a_large_file_is_streamed(command, monkeypatch, suffix):
     for module, name in (
         (blocks, "MEMORY_CELLS"),
         (blocks, "BLOCK_CELLS"),
-        (filling, "MEMORY_CELLS"),
+        (pieces, "MEMORY_CELLS"),
         (fitting, "SAMPLE_CELLS"),
     ):
         monkeypatch.setattr(module, name, 4000)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varifill._util.types import Floats
+from varifill._util.types import Floats, Ints
 
 
 def root_mean_square(values: Floats) -> Floats:
@@ -17,3 +17,10 @@ def column_means(values: Floats) -> Floats:
     """Over the observed cells, exact for a constant column; NaN for an empty one."""
     first = np.fmax.reduce(values, axis=0, initial=np.nan)
     return first + np.nansum((values - first) / np.maximum((~np.isnan(values)).sum(axis=0), 1), axis=0)
+
+
+def fingerprints(rows: Floats) -> Ints:
+    """Equal for rows with the same gaps and values."""
+    bits = np.ascontiguousarray(np.where(np.isnan(rows), np.inf, rows + 0.0)).view(np.int64)
+    bits = bits ^ (bits >> 29)
+    return (bits * (np.random.default_rng(0).integers(0, 2**62, rows.shape[1]) * 2 + 1)).sum(axis=1)

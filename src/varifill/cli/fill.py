@@ -30,6 +30,9 @@ def fill(
     scheduler: Annotated[
         str | None, flag("Model", "ADDRESS", "Fill a folder of Parquet files on this Dask cluster.")
     ] = None,
+    add_rows: Annotated[
+        bool, flag("Time series", None, "Add and fill the rows of absent time steps.", "--add-rows")
+    ] = False,
     options: ReadOptions,
     steering: ModelOptions,
     extras: Extras,
@@ -40,6 +43,8 @@ def fill(
     output = output or STREAM
     if output == STREAM and extras.imputations:
         raise ValueError("--imputations writes several files, so -o needs a file name")
+    if add_rows and (scheduler or file.is_dir()):
+        raise ValueError("--add-rows needs a time series in one file")
     check_outputs([file, model], list(extras.paths(output).values()))
     if scheduler or file.is_dir():
         from varifill.workflows.fill_folder import fill_folder
@@ -48,4 +53,4 @@ def fill(
     else:
         from varifill.workflows.fill_file import fill_file
 
-        fill_file(file, output, model, options, steering, extras)
+        fill_file(file, output, model, options, steering, extras, add_rows)

@@ -10,6 +10,7 @@ import typer
 
 from varifill import __version__
 from varifill._util.terminal import say, tolerate_legacy_code_pages
+from varifill.cli.check import check
 from varifill.cli.cluster import cluster
 from varifill.cli.evaluate import evaluate
 from varifill.cli.example import example
@@ -18,6 +19,7 @@ from varifill.cli.inspect import inspect
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(fill)
+app.command()(check)
 app.command()(evaluate)
 app.command()(inspect)
 app.command()(cluster)

@@ -60,6 +60,10 @@ def reading(
         list[str] | None, _columns("LIST", "Use these columns, but leave their gaps.")
     ] = None,
     groups: Annotated[list[str] | None, _columns("LIST", "These say which subject a row is of.")] = None,
+    below_limit: Annotated[
+        list[str] | None,
+        _columns("COLUMNS[=LIMIT]", "Gaps here lie below the limit, or the least value. Or: all."),
+    ] = None,
     missing: Annotated[
         list[str] | None, _file("TEXT", "Another word or number that marks a gap. Repeat for more.")
     ] = None,
@@ -88,6 +92,7 @@ def reading(
         kinds=kinds or (),
         keep_gaps=keep_gaps or (),
         groups=groups or (),
+        below_limit=below_limit or (),
         missing=missing or (),
         not_missing=not_missing or (),
         header=header,

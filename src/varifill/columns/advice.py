@@ -66,7 +66,7 @@ def doubts(schema: Schema, profiles: Sequence[Profile], voice: Voice) -> Iterato
         if field.kind.levels:
             if pair := twins(field.kind.levels):
                 yield f"In column {field.name!r}, {pair[0]!r} and {pair[1]!r} count as different categories."
-        elif codes := likely_codes(profiles[index]):
+        elif not field.censored and (codes := likely_codes(profiles[index])):
             by_codes[tuple(codes)].append(repr(field.name))
     for found, names in by_codes.items():
         yield _codes_note([f"{code:.10g}" for code in found], names, voice)

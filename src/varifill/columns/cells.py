@@ -50,6 +50,9 @@ class Cells:
     examples: Sequence[str] | None = None
     """Of text with too many labels to list. Its values then only show where the gaps are."""
 
+    ends: Floats | None = None
+    """2 x rows, where a reader found cells such as <0.05 and made them gaps; see `censoring.limit_in`."""
+
     @property
     def gaps(self) -> Bools:
         return np.isnan(self.values)

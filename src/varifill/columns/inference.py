@@ -1,10 +1,12 @@
 """The one place that decides what each column is."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from varifill.columns.cells import Cells, Label, Storage
+from varifill.columns.censoring import limit_in
 from varifill.columns.kind import Kind, Role
 from varifill.columns.kinds import KINDS, kind_named
 from varifill.columns.kinds.category import Category
@@ -36,6 +38,8 @@ class Overrides:
     measured: Collection[int] = ()
     """These are numbers, whatever they look like."""
     time_series: bool = False
+    below_limit: Mapping[int, float | None] | bool = False
+    """Gaps here lie below this limit. None, or True for every column of numbers, is the least value."""
 
     def profiles(self, read: Reader, count: int) -> list[Profile]:
         """Of a table in memory. A column that the user speaks of is listed in full, however varied."""
@@ -43,7 +47,9 @@ class Overrides:
 
     def _cells(self, read: Reader, position: int) -> Cells:
         cells = read(position, position in self.groups or has_levels(self.kinds.get(position, "real")))
-        spoken = position in self.kinds or position in self.keep_gaps
+        spoken = (
+            position in self.kinds or position in self.keep_gaps or any(map(limit_in, cells.examples or ()))
+        )
         return read(position, True) if spoken and cells.examples is not None else cells
 
 
@@ -74,9 +80,21 @@ def _field(position: int, name: Any, profile: Profile, said: Overrides, named: b
     chosen = [role for role, positions in roles.items() if position in positions]
     if len(chosen) > 1 and chosen[1:] != [Role.UNUSED] and chosen[-1] != Role.KEPT:
         raise ValueError("it cannot give both the groups and the time")
-    declared = position in said.kinds
+    declared, storage = position in said.kinds, profile.storage
+    profile = profile if declared and has_levels(said.kinds[position]) else profile.as_measurements()
+    below = (
+        said.below_limit
+        if isinstance(said.below_limit, Mapping)
+        else {position: None}
+        if said.below_limit and profile.storage.numeric
+        else {}
+    )
+    limited = profile.censored or (position in below and said.below_limit is not True)
     if declared:
         kind = _declared(said.kinds[position], profile)
+    elif limited:
+        finest = min(profile.finest_limit, below.get(position) or math.inf)
+        kind = (WholeNumber.detect("", profile) if finest > 1 and profile.observed else None) or Real()
     else:
         skipped = [Identifier] * (position in said.wanted)
         kinds = (
@@ -92,7 +110,19 @@ def _field(position: int, name: Any, profile: Profile, said: Overrides, named: b
         kind = Date.declared(profile)
     elif chosen == [Role.KEPT] and kind.role(declared) == Role.UNUSED:
         raise ValueError(f"as {kind.name} it predicts nothing; declare another kind, or exclude it")
-    return Field(name, kind, chosen[0] if chosen else role, profile.storage, declared, bool(chosen))
+    found = Field(name, kind, chosen[0] if chosen else role, storage, declared, bool(chosen))
+    if not isinstance(kind, Real | WholeNumber):
+        if limited and not profile.censored:
+            raise ValueError(f"as {kind.name} it has no limit of detection")
+        return found
+    least, greatest = profile.numbers[[0, -1]].tolist() if len(profile.numbers) else (math.nan, math.nan)
+    limit = None if position not in below else least if below[position] is None else below[position]
+    return replace(
+        found,
+        extremes=(least, greatest),
+        censored=bool(profile.censored),
+        below=None if limit is None or math.isnan(limit) else float(limit),
+    )
 
 
 def _declared(given: str | Sequence[Label], profile: Profile) -> Kind:

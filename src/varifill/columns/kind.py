@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 from varifill._util.types import Floats
 from varifill.columns.cells import Cells, Label
-from varifill.columns.labels import number_in
+from varifill.columns.censoring import number_or_gap
 from varifill.columns.profile import Profile
 
 
@@ -68,7 +68,7 @@ class Kind:
         """The column as the model takes it."""
         if cells.examples is not None:
             raise ValueError("it holds text")
-        return cells.values if cells.labels is None else cells.mapped(number_in, "numbers")
+        return cells.values if cells.labels is None else cells.mapped(number_or_gap, "numbers")
 
     def decode(self, fills: Floats, like: Cells) -> Cells:
         """The model's fills, NaN elsewhere, as they are written into the column `like`."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from varifill._util.types import Floats
 from varifill.columns.cells import Cells, Label, Storage
+from varifill.columns.censoring import ends_in, is_censored_text, number_or_gap
 
 MOST_LABELS = 100_000
 """Text with more labels is not listed, to bound memory, unless the user says what it is."""
@@ -31,6 +32,7 @@ class Profile:
     counts : how often each label occurs; None for numbers and for text too varied to list.
     order : the labels in rank order, if the column's type has one.
     examples : some labels, as text.
+    censored : how many of the gaps lie beyond a limit, and `finest_limit` the smallest such limit's size.
     """
 
     storage: Storage
@@ -42,6 +44,8 @@ class Profile:
     counts: Counter[Label] | None = None
     order: tuple[Label, ...] = ()
     examples: tuple[str, ...] = ()
+    censored: int = 0
+    finest_limit: float = np.inf
 
     @classmethod
     def of(cls, cells: Cells) -> "Profile":
@@ -51,7 +55,10 @@ class Profile:
             return cls(*sizes, len(seen), examples=tuple(cells.examples or ())[:_EXAMPLES])
         if cells.labels is None:
             numbers = np.unique(seen)
-            return cls(*sizes, len(numbers), bool((numbers == np.rint(numbers)).all()), _thinned(numbers))
+            plain = cls(*sizes, len(numbers), bool((numbers == np.rint(numbers)).all()), _thinned(numbers))
+            return (
+                plain if cells.ends is None else plain._with_limits(cells.ends[:, ~np.isnan(cells.ends[1])])
+            )
         places, sums = np.unique(seen.astype(np.intp), return_counts=True)
         counts = Counter({cells.labels[at]: n for at, n in zip(places.tolist(), sums.tolist(), strict=True)})
         order = tuple(cells.labels) if cells.storage == Storage.ORDERED else ()
@@ -83,7 +90,22 @@ class Profile:
             counts,
             tuple(dict.fromkeys(first.order + second.order)),
             first.examples if counts is None else _some(counts),
+            self.censored + other.censored,
+            min(self.finest_limit, other.finest_limit),
         )
+
+    def as_measurements(self) -> "Profile":
+        """Text such as 0.3 and <0.05 as numbers with censored gaps; any other column as it is."""
+        if self.storage != Storage.TEXT or not self.counts or not is_censored_text(self.counts):
+            return self
+        text = Cells(
+            np.repeat(np.arange(self.distinct, dtype=float), list(self.counts.values())), labels=self.labels
+        )
+        found = Profile.of(Cells(text.mapped(number_or_gap), ends=ends_in(text)))
+        return replace(found, gaps=found.gaps + self.gaps)
+
+    def _with_limits(self, ends: Floats) -> "Profile":
+        return replace(self, censored=ends.shape[1], finest_limit=float(np.abs(ends).min(initial=np.inf)))
 
     @property
     def blank_share(self) -> float:

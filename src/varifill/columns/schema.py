@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from varifill._util.records import stored
-from varifill._util.types import Floats
+from varifill._util.types import Bools, Floats
 from varifill.columns.cells import CellError, Cells, Storage
+from varifill.columns.censoring import ends_in
 from varifill.columns.kind import Kind, Role, Scale
 from varifill.columns.labels import subject_keys
 from varifill.columns.writing import conformed
@@ -20,10 +21,14 @@ class Reader(Protocol):
         """One column. With `labelled`, every different value keeps its own label, however many or large."""
 
 
-@stored("field", "name", "kind", "role", "storage", "declared", "chosen")
+@stored("field", "name", "kind", "role", "storage", "declared", "chosen", "extremes", "censored", "below")
 @dataclass(frozen=True)
 class Field:
-    """One column. The user `declared` its kind, or has `chosen` its role."""
+    """One column. The user `declared` its kind, or has `chosen` its role.
+
+    Of numbers: `extremes` are the least and greatest seen, which stand for a limit that is only named;
+    `censored` says that the fit met cells such as <0.05; plain gaps lie `below` this limit.
+    """
 
     name: Any
     kind: Kind
@@ -31,6 +36,9 @@ class Field:
     storage: Storage
     declared: bool = False
     chosen: bool = False
+    extremes: tuple[float, float] = (np.nan, np.nan)
+    censored: bool = False
+    below: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "role", Role(self.role))  # A model file holds these two as text.
@@ -47,6 +55,20 @@ class Field:
         except ValueError as error:
             raise ValueError(f"Column {self.name!r} held numbers or was said to, but {error}.") from None
         return values
+
+    def ends(self, cells: Cells) -> Floats | None:
+        """2 x rows: between what each censored cell lies, and NaN for the others. None if there is none."""
+        found = None if self.kind.levels else ends_in(cells)
+        if found is None and self.below is None:
+            return None
+        low, high = np.full((2, len(cells.values)), np.nan) if found is None else found
+        least = self.extremes[0] if self.below is None else self.below
+        high = np.where((low == -np.inf) & (high == np.inf), least, high)
+        low = np.where(low == np.inf, self.extremes[1], low)
+        if self.below is not None:
+            plain = cells.gaps & np.isnan(high)
+            low, high = np.where(plain, -np.inf, low), np.where(plain, self.below, high)
+        return np.where(np.isnan(low) | np.isnan(high), np.nan, [low, high])
 
 
 @stored("schema", "fields", "named", "time_index")
@@ -100,23 +122,41 @@ class Schema:
             i for i, field in self.model_fields() if field.storage == Storage.FLOAT and not field.declared
         ]
 
+    @property
+    def checked(self) -> Bools:
+        """The model's columns whose cells can be wrong: not ticks, identifiers or subjects."""
+        fields = (self.fields[position] for position in self.used)
+        return np.array([x.role == Role.FILLED or (x.role == Role.KEPT and x.chosen) for x in fields])
+
     def keys(self, read: Reader) -> Floats | None:
         groups = self.having(Role.GROUP)
         return subject_keys([read(position, True) for position in groups]) if groups else None
 
+    @property
+    def censored(self) -> bool:
+        return any(field.censored or field.below is not None for _, field in self.model_fields())
+
     def encode(self, read: Reader, first_row: int = 0) -> Floats:
-        """Rows x the model's columns."""
-        columns = [
-            field.encode(read(self.used[index], _has_labels(field)), first_row)
-            for index, field in self.model_fields()
-        ]
+        """Rows x the model's columns. If cells are or may be censored, their lower and upper ends follow."""
+        columns, ends = [], {}
+        for index, field in self.model_fields():
+            cells = read(self.used[index], _has_labels(field))
+            columns.append(field.encode(cells, first_row))
+            if (found := field.ends(cells)) is not None:
+                ends[index] = found
         keys = self.keys(read)
-        return np.column_stack(columns if keys is None else [*columns, keys])
+        values = np.column_stack(columns if keys is None else [*columns, keys])
+        if not ends and not self.censored:
+            return values
+        sides = np.full((2, *values.shape), np.nan)
+        for index, found in ends.items():
+            sides[:, :, index] = found
+        return np.hstack([values, *sides])
 
     def fills(self, values: Floats, filled: Floats) -> Floats:
         """What is to be written of a model's answer, with NaN everywhere else."""
         written = np.array([self.fields[position].role == Role.FILLED for position in self.used])
-        return np.where(np.isnan(values) & written, filled, np.nan)
+        return np.where(np.isnan(values[:, : len(written)]) & written, filled, np.nan)
 
     def decode(self, fills: Floats, read: Reader) -> dict[int, Cells]:
         """For each field that has fills, those in the terms of its own cells."""

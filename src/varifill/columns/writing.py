@@ -20,7 +20,7 @@ def conformed(fills: Cells, like: Cells) -> Cells:
     if fills.labels is None and like.gaps.all():
         return fills
     labels, codes = list(like.labels), Codes(like.labels)
-    as_text = like.storage == Storage.TEXT and not like.gaps.all()
+    as_text = like.storage == Storage.TEXT and not like.gaps.all() and all(isinstance(x, str) for x in labels)
 
     def place(label: Label) -> int:
         if (code := codes.find(label)) is not None:

@@ -44,8 +44,28 @@ def overrides_of(arguments: Mapping[str, Any], names: Sequence[Any]) -> Override
         keep_gaps=at("keep_gaps"),
         groups=at("groups"),
         times=at("time_column"),
+        below_limit=_below_limit(arguments, names),
         time_series=bool(arguments["time_series"]) or arguments["time_column"] is not None,
     )
+
+
+def _below_limit(arguments: Mapping[str, Any], names: Sequence[Any]) -> Mapping[int, float | None] | bool:
+    given = arguments["below_limit"]
+    if isinstance(given, bool | np.bool_):
+        return bool(given)
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(positions("below_limit", given, names))
+    limits = by_position(arguments, "below_limit", names)
+    for position, limit in limits.items():
+        if (
+            limit is not True
+            and limit is not None
+            and not (isinstance(limit, Real) and np.isfinite(float(limit)))
+        ):
+            raise ValueError(f"below_limit takes a number or True for {names[position]!r}; got {limit!r}.")
+    return {
+        position: None if limit is True else limit for position, limit in limits.items() if limit is not False
+    }
 
 
 def by_position(arguments: Mapping[str, Any], argument: str, names: Sequence[Any]) -> dict[int, Any]:
@@ -166,6 +186,10 @@ def arguments_of(settings: Settings, schema: Schema) -> dict[str, Any]:
         "keep_gaps": chosen(Role.KEPT),
         "groups": chosen(Role.GROUP),
         "time_column": chosen(Role.TIME),
+        "below_limit": {
+            x: f.below for x, f in zip(columns, schema.fields, strict=True) if f.below is not None
+        }
+        or None,
         "bounds": by_column(settings.bounds),
         "periods": by_column(settings.periods),
         "max_gap": f"{settings.max_gap_seconds:f}s" if settings.max_gap_seconds else settings.max_gap,

@@ -16,12 +16,13 @@ from varifill.estimators.tables import Table
 
 
 class Batch:
-    """`places` give each field's position in the table. `values` are rows x the model's columns."""
+    """`places` give each field's position in the table. `encoded` is `values` as a model takes them."""
 
     def __init__(self, table: Table, schema: Schema, places: Mapping[int, int] | None = None) -> None:
         self.table, self.schema = table, schema
         self.places = dict(enumerate(range(len(schema.fields)))) if places is None else places
-        self.values = schema.encode(self.read)
+        self.encoded = schema.encode(self.read)
+        self.values = self.encoded[:, : len(schema.used)]
         if (infinite := np.isinf(self.values)).any():
             row, index = np.argwhere(infinite)[0]
             name = schema.fields[schema.used[index]].name
@@ -34,6 +35,13 @@ class Batch:
         """A copy of the table with the model's answer in its gaps."""
         changed = self.schema.decode(self.schema.fills(self.values, answer), self.read)
         return self.table.with_fills({self.places[position]: new for position, new in changed.items()})
+
+    def placed(self, cells: np.ndarray, otherwise: float | bool) -> np.ndarray:
+        """Something of the model's columns, in the table's."""
+        found = np.full((self.table.rows, len(self.table.names)), otherwise)
+        for index, _ in self.schema.model_fields():
+            found[:, self.places[self.schema.used[index]]] = cells[:, index]
+        return found
 
     def transformed(self, answer: Floats, added: Mapping[str, Floats], as_numbers: bool) -> Any:
         """The same in the fitted order, and with `as_numbers` as an array, in which a blank tick is 0."""

@@ -15,6 +15,7 @@ from varifill._util.types import Floats, Progress
 from varifill._util.validation import warn_user
 from varifill.columns.kind import Role
 from varifill.estimators import learning, model_file, on_dask
+from varifill.estimators.add_rows import with_absent_rows
 from varifill.estimators.arguments import arguments_of
 from varifill.estimators.batch import Batch, never_observed
 from varifill.estimators.inputs import checked_table, matched, seed_of
@@ -53,6 +54,9 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Neither used nor filled; used, but not filled.
     groups : column or list of columns, optional
         Rows with the same values here belong to one subject, site or track.
+    below_limit : dict of column to float, list of columns or True, optional
+        Gaps here lie below a limit of detection: the one given, or else the column's least value. True
+        says so of every column of numbers. Text such as "<0.05" or ">100" needs no setting.
     bounds : dict of column to (low, high), optional
         None leaves a side open. By default, a fill that is not exact keeps the sign of a column that is
         never negative, and does not pass an extreme at which its values pile up.
@@ -112,6 +116,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         groups: Columns = None,
         categorical: Columns = None,
         integer: Columns = None,
+        below_limit: Mapping[Any, float | bool] | Columns = None,
         bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
         time_series: bool = False,
         time_column: Columns = None,
@@ -136,6 +141,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.groups = groups
         self.categorical = categorical
         self.integer = integer
+        self.below_limit = below_limit
         self.bounds = bounds
         self.time_series = time_series
         self.time_column = time_column
@@ -198,7 +204,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         and in seconds for durations and dates.
         """
         batch, stamps = self._batch(X, times)
-        found = np.array(self._saved.model.intervals(batch.values, level, stamps, batch.schema.floats))
+        found = np.array(self._saved.model.intervals(batch.encoded, level, stamps, batch.schema.floats))
         ends = np.full((2, batch.table.rows, len(batch.table.names)), np.nan)
         for position, place in batch.places.items():
             field = batch.schema.fields[position]
@@ -215,17 +221,30 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def draw(
         self, X: Any, n_draws: int = 5, random_state: Any = None, times: ArrayLike | None = None
     ) -> list[Any]:
-        """Copies of X with gaps drawn at random among the likely values, for multiple imputation."""
+        """Copies of X for multiple imputation; `varifill.pool` joins their analyses.
+
+        A row's gaps are drawn together, and each copy also draws the model's own uncertainty.
+        """
         batch, stamps = self._batch(X, times)
         model = self._saved.model
-        copies = model.draw(
-            batch.values,
-            n_draws,
-            model.settings.seed if random_state is None else seed_of(random_state),
-            stamps,
-        )
+        seed = model.settings.seed if random_state is None else seed_of(random_state)
+        copies = list(model.draw(batch.encoded, n_draws, seed, stamps))
         _warn(batch.left_gaps(copies[0], model.left(batch.values, stamps), model.core.empty_columns))
         return [batch.filled(copy) for copy in copies]
+
+    def suspects(self, X: Any, times: ArrayLike | None = None) -> Any:
+        """Booleans of X's shape: observed cells that their row, or their neighbours in time, contradict.
+
+        An array, or for pandas a table with X's labels. Nothing is changed; to see what is expected instead,
+        make these cells gaps and fill them. This takes several times as long as a fit.
+        """
+        from varifill.models import suspects
+
+        batch, stamps = self._batch(X, times)
+        with learning.reporting(self.progress) as progress:
+            found = ~np.isnan(suspects.expected_instead(self._saved.model, batch.encoded, stamps, progress))
+        marks = batch.placed(found & batch.schema.checked, False)
+        return type(X)(marks, X.index, X.columns) if hasattr(X, "iloc") else marks
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Any:
         names = super().get_feature_names_out(input_features)
@@ -296,7 +315,7 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _answer(self, batch: Batch, stamps: Floats | None, expected: Sequence[int] = ()) -> Floats:
         model = self._saved.model
-        filled = model.fill(batch.values, stamps, expected)
+        filled = model.fill(batch.encoded, stamps, expected)
         _warn(batch.left_gaps(filled, model.left(batch.values, stamps), model.core.empty_columns))
         return filled
 
@@ -317,11 +336,16 @@ def _warn(messages: Iterable[str]) -> None:
         warn_user(message)
 
 
-def fill(table: Any, *, times: ArrayLike | None = None, **settings: Any) -> Any:
+def fill(table: Any, *, times: ArrayLike | None = None, add_rows: bool = False, **settings: Any) -> Any:
     """A copy of a pandas, Polars or Arrow table, or of an array, with its gaps filled.
 
     The index, order and types are kept. Categories are filled with existing ones. Identifiers, dates and
     free text pass through, with a warning if they have gaps. `settings` are the arguments of
-    `VarietyImputer`.
+    `VarietyImputer`. With `add_rows`, a series gains a filled row for each time step that it skips.
     """
-    return VarietyImputer(**settings)._fit(table, times).fill(table, times)
+    imputer = VarietyImputer(**settings)
+    if add_rows:
+        if times is not None or on_dask.is_dask(table):
+            raise ValueError("add_rows needs a table in memory that holds its own time.")
+        table = with_absent_rows(table, imputer.get_params())
+    return imputer._fit(table, times).fill(table, times)

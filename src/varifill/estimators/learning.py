@@ -54,9 +54,15 @@ def from_table(
         if times is None and not (whole_points and len(schema.used) == len(names) and table.index() is None):
             schema = with_time_found(schema, profiles, table)
         timeline = timeline_in(table, table.cells, schema, times, profiles)
-    values = Batch(table, schema).values
+    values = Batch(table, schema).encoded
     settings = _settings(schema, timeline, arguments, said)
-    model = fitting.fit(values, settings, times=timeline.stamps if timeline else None, progress=progress)
+    model = fitting.fit(
+        values,
+        settings,
+        times=timeline.stamps if timeline else None,
+        censored=values.shape[1] > len(schema.used),
+        progress=progress,
+    )
     indicated = [index for index, _ in schema.model_fields() if np.isnan(values[:, index]).any()]
     return SavedModel(model, schema, tuple(indicated))
 
@@ -74,10 +80,12 @@ def from_dask(
         share = max(fitting.SERIES_CELLS / max(rows * len(schema.used), 1), _fewest_share(profiles, said))
         values, stamps, dated = on_dask.some_series(X, schema, share)
         settings = _settings(schema, None if stamps is None else Timeline(stamps, dated), arguments, said)
-        model = fitting.fit(values, settings, times=stamps, progress=progress)
+        model = fitting.fit(values, settings, times=stamps, censored=schema.censored, progress=progress)
     else:
         settings = _settings(schema, None, arguments, said)
-        model = fitting.fit_partitions(on_dask.DaskPartitions(X, schema), settings, progress=progress)
+        model = fitting.fit_partitions(
+            on_dask.DaskPartitions(X, schema), settings, censored=schema.censored, progress=progress
+        )
     left = [
         why_left(field, each.gaps, rows, PYTHON) for field, each in zip(schema.fields, profiles, strict=True)
     ]

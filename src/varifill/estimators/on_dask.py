@@ -69,7 +69,7 @@ class DaskPartitions:
 
 
 def _on_values(schema: Schema, function: Callable[[Floats, int], Result], part: Any, index: int) -> Result:
-    return function(Batch(table_of(part), schema).values, index)
+    return function(Batch(table_of(part), schema).encoded, index)
 
 
 def some_series(X: Any, schema: Schema, share: float) -> tuple[Floats, Floats | None, bool]:
@@ -80,31 +80,37 @@ def some_series(X: Any, schema: Schema, share: float) -> tuple[Floats, Floats | 
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
+    """Of subjects, whose `keys` are 0 where they are unknown."""
+
     values: Floats
+    keys: Floats
     stamps: Floats | None
     dated: bool
 
     @classmethod
     def of(cls, batch: Batch) -> "_Rows":
         timeline = read_timeline(batch.schema, batch.read) if batch.table.rows else None
-        return cls(batch.values, timeline.stamps if timeline else None, bool(timeline and timeline.dated))
+        stamps, dated = timeline.stamps if timeline else None, bool(timeline and timeline.dated)
+        return cls(batch.encoded, np.nan_to_num(batch.values[:, -1]), stamps, dated)
 
     def taken(self, chosen: Any) -> "_Rows":
-        return _Rows(self.values[chosen], None if self.stamps is None else self.stamps[chosen], self.dated)
-
-    def buckets(self, count: int) -> Any:
-        return np.nan_to_num(self.values[:, -1]) % count
+        stamps = None if self.stamps is None else self.stamps[chosen]
+        return _Rows(self.values[chosen], self.keys[chosen], stamps, self.dated)
 
 
 def _joined(*parts: _Rows) -> _Rows:
-    stamps = [part.stamps for part in parts if part.stamps is not None]
-    values = np.vstack([part.values for part in parts])
-    return _Rows(values, np.concatenate(stamps) if stamps else None, any(part.dated for part in parts))
+    """Only some parts may have ends for censored cells; the others get empty ones."""
+    stamps, width = [x.stamps for x in parts if x.stamps is not None], max(x.values.shape[1] for x in parts)
+    values = [
+        np.pad(x.values, ((0, 0), (0, width - x.values.shape[1])), constant_values=np.nan) for x in parts
+    ]
+    keys, dated = np.concatenate([part.keys for part in parts]), any(part.dated for part in parts)
+    return _Rows(np.vstack(values), keys, np.concatenate(stamps) if stamps else None, dated)
 
 
 def _chosen_rows(schema: Schema, share: float, part: Any, index: int) -> _Rows:
     rows = _Rows.of(Batch(table_of(part), schema))
-    return rows.taken(rows.buckets(2**20) < share * 2**20)
+    return rows.taken(rows.keys % 2**20 < share * 2**20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +145,7 @@ class LazyFill:
 
     def answer(self, rows: _Rows) -> Floats:
         if not len(rows.values):
-            return rows.values
+            return rows.values[:, : self.model.columns]
         with serial():
             return self.model.fill(
                 rows.values, rows.stamps, () if self.output == "same" else self.schema.floats
@@ -177,7 +183,7 @@ def _by_subject(task: Any, parts: list[Any]) -> list[Any]:
 
 def _dealt(task: LazyFill, part: Any, count: int) -> list[_Rows]:
     rows = _Rows.of(task.batch(part))
-    return [rows.taken(rows.buckets(count) == bucket) for bucket in range(count)]
+    return [rows.taken(rows.keys % count == bucket) for bucket in range(count)]
 
 
 def _answered(task: LazyFill, *pieces: _Rows) -> list[Floats]:
@@ -186,7 +192,7 @@ def _answered(task: LazyFill, *pieces: _Rows) -> list[Floats]:
 
 def _gathered(task: LazyFill, part: Any, *pieces: Floats) -> Any:
     batch = task.batch(part)
-    answer, buckets = np.empty_like(batch.values), _Rows(batch.values, None, False).buckets(len(pieces))
+    answer, buckets = np.empty_like(batch.values), np.nan_to_num(batch.values[:, -1]) % len(pieces)
     for bucket, piece in enumerate(pieces):
         answer[buckets == bucket] = piece
     return task.written(batch, answer)

@@ -22,6 +22,16 @@ class ErrorRow(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Suspect:
+    """A cell that the rest of the table contradicts. Samples count from 1."""
+
+    sample: int
+    column: str
+    value: str
+    expected: str
+
+
+@dataclass(frozen=True)
 class Findings:
     names: list[str]
     categories: dict[int, list[Label]]

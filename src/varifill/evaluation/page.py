@@ -8,10 +8,12 @@ import numpy as np
 
 from varifill import __version__
 from varifill._util.types import Bools, Floats
+from varifill._util.wording import counted
 from varifill.evaluation import figures
-from varifill.evaluation.findings import Findings
+from varifill.evaluation.findings import Findings, Suspect
 
 _MOST_PANELS = 16
+_MOST_SUSPECTS = 100
 _SPECTRUM_ROWS = 600
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -30,12 +32,19 @@ table { border-collapse: collapse; width: 100%; font-size: .9rem; font-variant-n
 th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e6e8eb }
 th:first-child { text-align: left }
 tbody th { font-weight: normal }
-tbody tr:last-child { background: #f1f6fb }
+table:not(.plain) tbody tr:last-child { background: #f1f6fb }
 footer { margin-top: 2rem; color: #59636e; font-size: .85rem }
 </style>"""
 
 
-def render(title: str, remarks: list[str], findings: Findings, filled: Floats, shares: Floats) -> str:
+def render(
+    title: str,
+    remarks: list[str],
+    findings: Findings,
+    filled: Floats,
+    shares: Floats,
+    suspects: list[Suspect],
+) -> str:
     """`filled` is `findings.values` after the fill, and `shares` comes from `gap_shares`."""
     with figures.styled():
         sections = list(_sections(findings, filled, shares))
@@ -47,6 +56,7 @@ def render(title: str, remarks: list[str], findings: Findings, filled: Floats, s
             f'<div class="verdict">{"".join(map(_paragraph, findings.verdicts()))}</div>',
             *map(_paragraph, remarks),
             *sections,
+            *_suspects(suspects, findings),
             f"<footer>Made by varifill {__version__}.</footer>\n</html>\n",
         ]
     )
@@ -93,6 +103,23 @@ def _sections(findings: Findings, filled: Floats, shares: Floats) -> Iterator[st
             "A fall at degree 2 or 3 but not at 1 means a curved shape.",
         )
         yield _image("Singular values at degrees 1 to 3", figures.lifted_spectrum(rows))
+
+
+def _suspects(suspects: list[Suspect], findings: Findings) -> Iterator[str]:
+    where = f" in the {len(findings.values):,} rows used" * (len(findings.values) < findings.rows)
+    if not suspects:
+        yield _heading("Suspect cells", f"No observed cell{where} is contradicted by the others.")
+        return
+    text = f"{counted(len(suspects), 'observed cell')}{where} that the others contradict. None was changed."
+    more = f" The first {_MOST_SUSPECTS} are shown; varifill check lists all." * (
+        len(suspects) > _MOST_SUSPECTS
+    )
+    yield _heading("Suspect cells", text + more)
+    yield '<div class="scroll"><table class="plain"><thead><tr><th>column<th>sample<th>value<th>expected</thead><tbody>'
+    for each in suspects[:_MOST_SUSPECTS]:
+        cells = "".join(f"<td>{escape(str(x))}</td>" for x in (each.sample, each.value, each.expected))
+        yield f"<tr><th>{escape(each.column)}</th>{cells}</tr>"
+    yield "</tbody></table></div>"
 
 
 def _standardised(values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """A source's blocks as the cells that a schema reads, and fills as the source stores them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -26,9 +27,9 @@ class SourceCells:
 
     def profiles(self) -> list[Profile]:
         columns = self._source.columns
-        parts = (
-            [Profile.of(self._cells(at, x)) for at, x in enumerate(block.T)] for block in self._source.blocks
-        )
+        places = dict(enumerate(range(len(columns))))
+        readers = (self.reader(number, places) for number in range(len(self._source.blocks)))
+        parts = ([Profile.of(read(at)) for at in places] for read in readers)
         first = next(parts, [])
         found = reduce(partial(merged, [column.name for column in columns]), parts, first)
         if not found or not found[0].observed + found[0].gaps:
@@ -36,8 +37,21 @@ class SourceCells:
         self._empty = {at for at, profile in enumerate(found) if not profile.observed}
         return found
 
-    def reader(self, block: Floats, places: Mapping[int, int]) -> Reader:
-        return lambda position, labelled=False: self._cells(places[position], block[:, places[position]])
+    def reader(self, number: int, places: Mapping[int, int]) -> Reader:
+        """Reads the columns of one block."""
+        block, limits = (
+            self._source.blocks[number],
+            self._source.limits[number] if self._source.limits else {},
+        )
+
+        def read(position: int, labelled: bool = False, /) -> Cells:
+            cells, ends = (
+                self._cells(places[position], block[:, places[position]]),
+                limits.get(places[position]),
+            )
+            return cells if ends is None else replace(cells, ends=ends)
+
+        return read
 
     def whole(self, places: Mapping[int, int]) -> Reader:
         """Reads a column from every block."""

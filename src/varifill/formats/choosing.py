@@ -12,6 +12,7 @@ from varifill.formats.errors import FormatError
 from varifill.formats.names import declared_kinds, find_columns, schema_names, time_positions
 from varifill.formats.options import ReadOptions
 from varifill.formats.source import Source
+from varifill.formats.text.numbers import any_number
 
 _REASONS = {"free text": "text", "date": "date or time"}
 
@@ -63,6 +64,7 @@ class ColumnChoice:
             keep_gaps=find_columns(options.keep_gaps, columns, "--keep-gaps"),
             groups=find_columns(options.groups, columns, "--groups") or _some(source.group_column),
             times=time_positions(options, columns) or _some(source.time_column),
+            below_limit=self._below_limit(),
             wanted=asked,
             measured={at for at, column in enumerate(columns) if column.point and column.labels is None},
             time_series=self.time_series,
@@ -75,6 +77,20 @@ class ColumnChoice:
             elif column.passed or self._is_padding(at):
                 self._reasons[at] = column.passed or "empty"
         return replace(said, exclude=set(self._reasons))
+
+    def _below_limit(self) -> dict[int, float | None] | bool:
+        columns, limits = self._source.columns, dict[int, float | None]()
+        if list(self._options.below_limit) in (["all"], ["*"]) and "all" not in [x.name for x in columns]:
+            return True
+        for given in self._options.below_limit:
+            names, _, text = given.rpartition("=") if "=" in given else (given, "", None)
+            limit = None if text is None else any_number(text)
+            if limit is None and text is not None:
+                raise FormatError(
+                    f"--below-limit takes all, COLUMNS or COLUMNS=LIMIT, as in lead=0.05, got {given!r}"
+                )
+            limits |= dict.fromkeys(find_columns([names], columns, "--below-limit"), limit)
+        return limits
 
     def _is_padding(self, at: int) -> bool:
         """Whether this is an empty, nameless column that trailing separators made."""

@@ -20,6 +20,7 @@ class ReadOptions:
     kinds: Sequence[str] = ()
     keep_gaps: Sequence[str] = ()
     groups: Sequence[str] = ()
+    below_limit: Sequence[str] = ()
     time_series: bool | None = None
     """A row of empty cells between samples is then a frame with nothing observed."""
     time_column: str | None = None

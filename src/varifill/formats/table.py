@@ -10,7 +10,7 @@ import numpy as np
 from varifill._util.types import Floats
 from varifill.columns import time_finding
 from varifill.columns.advice import COMMAND, doubts
-from varifill.columns.cells import Label
+from varifill.columns.cells import Cells, Label
 from varifill.columns.kind import Role
 from varifill.columns.timeline import Timeline, first_fault
 from varifill.formats.blocks import BlockStore, LazyBlocks
@@ -29,6 +29,8 @@ class Table:
     schema : what each column is; that of `options`, or else inferred.
     columns, profiles : one entry for each column of `values`.
     blocks : the values in pieces, which a large table keeps on disk.
+    encoded : the same as a model takes them, which is with each cell's ends if the table is `censored`.
+    places : the position in the source of each of the schema's fields; `read` gives one whole.
     passed : the other columns' names, each with the reason it is left out.
     timeline : when each row was taken, if the table is a series and says so.
     notes : things that the user should hear about the file.
@@ -42,12 +44,13 @@ class Table:
             every = self._cells.profiles()
             choice = ColumnChoice(source, options, every)
             self.time_series = choice.time_series
-            self.schema, self._places = choice.schema()
-            self.field_profiles = {position: every[place] for position, place in self._places.items()}
+            self.schema, self.places = choice.schema()
+            every, self.read = [x.as_measurements() for x in every], self._cells.whole(self.places)
+            self.field_profiles = {position: every[place] for position, place in self.places.items()}
             self.timeline = self._timeline(options) if self.time_series else None
-            self.passed = choice.passed(self.schema, self._places)
+            self.passed = choice.passed(self.schema, self.places)
             self._load()
-        self.profiles = [every[self._places[position]] for position in self.schema.used]
+        self.profiles = [every[self.places[position]] for position in self.schema.used]
         self.columns = [self._described(position) for position in self.schema.used]
         self.notes += doubts(self.schema, self.profiles, COMMAND)
 
@@ -89,7 +92,7 @@ class Table:
         """`fills`, with NaN where the file cannot take them."""
         if self.source.storable is None:
             return fills
-        kept = self.source.storable(self._widened(fills))[:, [self._places[at] for at in self.schema.used]]
+        kept = self.source.storable(self._widened(fills))[:, [self.places[at] for at in self.schema.used]]
         return np.where(np.isnan(kept), np.nan, fills)
 
     def write(self, path: Path, fills: Iterable[Floats]) -> None:
@@ -99,25 +102,27 @@ class Table:
     def no_fills(self) -> Sequence[Floats]:
         return LazyBlocks(len(self.blocks), lambda index: np.full(self.blocks.shapes[index], np.nan))
 
-    def split(self, values: Floats) -> Iterator[Floats]:
-        """Cut an array of all rows as `blocks` is cut."""
-        return iter(np.split(values, np.cumsum([shape[0] for shape in self.blocks.shapes])[:-1]))
+    def stored(self, position: int, new: Cells) -> Floats:
+        """New cells of one field, as the source takes them."""
+        return self._cells.stored(self.places[position], new)
 
     def _described(self, position: int) -> Column:
         field = self.schema.fields[position]
         levels = field.kind.levels if field.role != Role.GROUP else ()
-        return replace(self.source.columns[self._places[position]], labels=list(levels) or None)
+        return replace(self.source.columns[self.places[position]], labels=list(levels) or None)
 
     def _widened(self, fills: Floats) -> Floats:
         wide = np.full((len(fills), len(self.source.columns)), np.nan)
-        for position, new in self.schema.decode(fills, self._cells.terms(self._places)).items():
-            wide[:, self._places[position]] = self._cells.stored(self._places[position], new)
+        for position, new in self.schema.decode(fills, self._cells.terms(self.places)).items():
+            wide[:, self.places[position]] = self.stored(position, new)
         return wide
 
     def _load(self) -> None:
-        self.blocks, self.rows = BlockStore(), 0
-        for whole in self.source.blocks:
-            block = self.schema.encode(self._cells.reader(whole, self._places), self.rows + 1)
+        self.blocks, self.rows, ends, width = BlockStore(), 0, BlockStore(), len(self.schema.used)
+        for number in range(len(self.source.blocks)):
+            encoded = self.schema.encode(self._cells.reader(number, self.places), self.rows + 1)
+            block = encoded[:, :width]
+            ends.append(encoded[:, width:])
             for row, index in np.argwhere(np.isinf(block))[:1]:
                 name = self.schema.names[self.schema.used[index]]
                 raise FormatError(
@@ -126,9 +131,16 @@ class Table:
                 )
             self.blocks.append(block)
             self.rows += len(block)
+        self.censored, blocks = bool(ends.cells), self.blocks
+
+        def widened(index: int) -> Floats:
+            own = ends[index]
+            return np.hstack([blocks[index], own if own.size else np.full((len(own), 2 * width), np.nan)])
+
+        self.encoded: Sequence[Floats] = LazyBlocks(len(blocks), widened) if self.censored else blocks
 
     def _timeline(self, options: ReadOptions) -> Timeline | None:
-        read, profiles = self._cells.whole(self._places), list(self.field_profiles.values())
+        read, profiles = self.read, list(self.field_profiles.values())
         if not self.schema.having(Role.TIME) and options.schema is None and not self.source.time_series:
             self.schema, notes = time_finding.with_time_found(self.schema, profiles, read, COMMAND)
             self.notes += notes

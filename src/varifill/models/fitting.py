@@ -1,12 +1,19 @@
 """Fit a model to an array, to blocks that need not fit in memory together, or to a cluster's partitions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from varifill._util.partitions import SAMPLE_CELLS, Blocks, Partitions, Sample
+from varifill._util.partitions import SAMPLE_CELLS, Blocks, Converted, Partitions, Sample
+from varifill._util.statistics import fingerprints
 from varifill._util.threads import single_blas
 from varifill._util.types import Floats, Progress
+from varifill._util.wording import listed
+from varifill.models import censoring
+from varifill.models.censoring.scales import Scales
+from varifill.models.censoring.tobit import Tobit
 from varifill.models.limits import Limits
 from varifill.models.model import Model
 from varifill.models.settings import Settings
@@ -16,24 +23,43 @@ SERIES_CELLS = 2_000_000
 """A series that is not in memory is fitted on about this many cells, in whole subjects or long stretches."""
 
 
+_SKETCH_ROWS = 64
+_MOST_TOBIT_CELLS = 1_500_000
+_MOSTLY_CENSORED = 0.8
+
+
 def fit(
-    values: Floats, settings: Settings, *, times: Floats | None = None, progress: Progress | None = None
+    values: Floats,
+    settings: Settings,
+    *,
+    times: Floats | None = None,
+    censored: bool = False,
+    progress: Progress | None = None,
 ) -> Model:
-    if settings.time_series:
-        return _fit_series(values, times, settings, progress or (lambda share: None))
+    """With `censored`, the values come with each cell's ends; see `censoring`."""
     step = max(2000, SAMPLE_CELLS // values.shape[1])
-    return fit_blocks(
-        [values[at : at + step] for at in range(0, len(values), step)], settings, progress=progress
-    )
+    blocks = [values[at : at + step] for at in range(0, len(values), step)]
+    if not settings.time_series:
+        return fit_blocks(blocks, settings, censored=censored, progress=progress)
+    if censored:  # Neighbours in time say more than the regressions, which only serve the fit.
+        values = censoring.completed(_fit_tobit(Blocks(blocks), settings)[0], values)
+    return _fit_series(values, times, settings, progress or (lambda share: None))
 
 
-def fit_blocks(blocks: Sequence[Floats], settings: Settings, *, progress: Progress | None = None) -> Model:
-    return fit_partitions(Blocks(blocks), settings, progress=progress)
+def fit_blocks(
+    blocks: Sequence[Floats], settings: Settings, *, censored: bool = False, progress: Progress | None = None
+) -> Model:
+    return fit_partitions(Blocks(blocks), settings, censored=censored, progress=progress)
 
 
-def fit_partitions(data: Partitions, settings: Settings, *, progress: Progress | None = None) -> Model:
+def fit_partitions(
+    data: Partitions, settings: Settings, *, censored: bool = False, progress: Progress | None = None
+) -> Model:
     """Choose the model on an even sample of all partitions, then estimate it from every row."""
-    report = progress or (lambda share: None)
+    report, tobit, notes, shown = progress or (lambda share: None), None, tuple[str, ...](), None
+    if censored:
+        tobit, notes, shown = _fit_tobit(data, settings)
+        data = Converted(data, partial(censoring.completed, tobit))
     sample = Sample.of(data, settings.seed, SAMPLE_CELLS * max(settings.work, 1))
     if not sample.total:
         raise ValueError("There are no rows to fit.")
@@ -43,7 +69,22 @@ def fit_partitions(data: Partitions, settings: Settings, *, progress: Progress |
         )
     report(1.0)
     limits = Limits.of(sample.rows, sample.low, sample.high, np.isnan(sample.low), settings)
-    return Model(settings, core, limits, errors, choice)
+    rows = sample.rows if shown is None else shown
+    sketch = fingerprints(rows[:: -(-len(rows) // _SKETCH_ROWS)])
+    return Model(settings, core, limits, errors, replace(choice, notes=choice.notes + notes), tobit, sketch)
+
+
+def _fit_tobit(data: Partitions, settings: Settings) -> tuple[Tobit, tuple[str, ...], Floats]:
+    """Also returns what users should hear, and the values of the rows that it was fitted on."""
+    values, *sides = np.hsplit(Sample.of(data, settings.seed, _MOST_TOBIT_CELLS).rows, 3)
+    ends = np.array(sides)
+    beyond, seen = (~np.isnan(ends[1])).sum(axis=0), (~np.isnan(values)).sum(axis=0)
+    mostly = [f"{{{column}}}" for column in np.flatnonzero(beyond > _MOSTLY_CENSORED * (beyond + seen))]
+    note = (
+        f"Nearly all of {listed(mostly)} lies beyond a limit, so how far beyond is little more than a guess."
+    )
+    with single_blas():
+        return Tobit.fit(values, ends, Scales.of(values, ends, settings)), (note,) * bool(mostly), values
 
 
 def _fit_series(values: Floats, times: Floats | None, settings: Settings, progress: Progress) -> Model:

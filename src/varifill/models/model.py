@@ -1,76 +1,100 @@
 """A fitted model as its users see it: fills, intervals and draws that each column could hold."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from varifill._util.records import stored
-from varifill._util.types import Bools, Floats
+from varifill._util.statistics import fingerprints
+from varifill._util.threads import single_blas
+from varifill._util.types import Bools, Floats, Ints
 from varifill._util.validation import require_number, require_whole
+from varifill.models import censoring, draws
+from varifill.models.censoring import Censored, Tobit
 from varifill.models.choice import Choice
 from varifill.models.core import Core, Fills
 from varifill.models.left_gaps import left_gaps
 from varifill.models.limits import Limits
 from varifill.models.settings import Settings
 
+_SAME_ROWS = 0.3
+"""A table that holds this share of the sketched rows is taken as the one that the model was fitted on."""
 
-@stored("model", "settings", "core", "limits", "expected_error", "choice")
+
+@stored("model", "settings", "core", "limits", "expected_error", "choice", "tobit", "sketch")
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`times` are the rows' time stamps. The columns in `expected` may take values between their own."""
+    """A `table` is rows x columns, or three times as wide if it has censored cells; see `censoring`.
+
+    `times` are the rows' time stamps. The columns in `expected` may take values between their own.
+    `sketch` holds the fingerprints of some of the rows that the model was fitted on.
+    """
 
     settings: Settings
     core: Core
     limits: Limits
     expected_error: Floats
     choice: Choice
+    tobit: Tobit | None = None
+    sketch: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
 
-    def fill(self, values: Floats, times: Floats | None = None, expected: Collection[int] = ()) -> Floats:
-        fills = self._limited(self.core.predict(values, times))
-        return self._merged(self._rounded(fills, expected), values, times)
+    @cached_property
+    def columns(self) -> int:
+        return len(self.expected_error)
+
+    def fill(self, table: Floats, times: Floats | None = None, expected: Collection[int] = ()) -> Floats:
+        values, censored = self._split(table, times)
+        known = censored.expected() if censored else values
+        fills = self.storable(self._limited(self.core.predict(known, times)), expected)
+        return self._merged(fills, self._with_censored(known, censored, expected), times)
 
     def intervals(
-        self, values: Floats, level: float, times: Floats | None = None, expected: Collection[int] = ()
+        self, table: Floats, level: float, times: Floats | None = None, expected: Collection[int] = ()
     ) -> tuple[Floats, Floats]:
         """The lower and upper ends; both are the value in an observed cell, and NaN in a category's gap."""
         require_number("level", level, 0, 1, strict=True)
-        found, below, above = self.core.intervals(values, times, level)
+        values, censored = self._split(table, times)
+        known = censored.expected() if censored else values
+        found, below, above = self.core.intervals(known, times, level)
         fills = self._limited(found)
         centres = np.where(fills == self.limits.least, np.minimum(fills, np.maximum(found.values, 0)), fills)
         floor, cap = np.fmin(self.limits.ends[0], fills), np.fmax(self.limits.ends[1], fills)
         low, high = (np.clip(end, floor, cap) for end in (centres - below, centres + above))
         whole = [column for column in self.settings.integer if column not in expected]
         low[:, whole], high[:, whole] = np.ceil(low[:, whole]), np.floor(high[:, whole])
-        for fill in (self._rounded(fills.copy(), expected), self._rounded(fills, ())):
+        for fill in (self.storable(fills.copy(), expected), self.storable(fills)):
             low, high = np.minimum(low, fill), np.maximum(high, fill)
-        return self._merged(low + 0.0, values, times), self._merged(high + 0.0, values, times)
+        lower = upper = values
+        if censored:
+            ends = (
+                self._with_censored(censored.quantile((1 + x * level) / 2), censored, expected)
+                for x in (-1, 1)
+            )
+            lower, upper = (
+                end(each, self._with_censored(known, censored, ()))
+                for end, each in zip((np.minimum, np.maximum), ends, strict=True)
+            )
+        return self._merged(low + 0.0, lower, times), self._merged(high + 0.0, upper, times)
 
-    def draw(self, values: Floats, count: int, seed: int | None, times: Floats | None = None) -> Floats:
-        """Count x rows x columns: fills drawn at random among the likely ones."""
+    def draw(
+        self, table: Floats, count: int, seed: int | None, times: Floats | None = None
+    ) -> Iterator[Floats]:
+        """Copies with the gaps drawn at random among the likely values, and the model among the likely ones."""
         require_whole("n_draws", count)
-        means, copies = None, []
-        for rng in np.random.default_rng(seed).spawn(count):
-            drawn = self._limited(self.core.draw(values, times, rng))
-            for column, (low, high) in (self.settings.two_valued or {}).items():
-                between = np.isnan(values[:, column]) & (drawn[:, column] > low) & (drawn[:, column] < high)
-                if between.any():  # The core took it for a real number; its mean gives the odds.
-                    means = self.core.predict(values, times).values if means is None else means
-                    drawn[:, column] = np.where(
-                        rng.uniform(low, high, len(values)) < means[:, column], high, low
-                    )
-            copies.append(self._merged(self._rounded(drawn, ()), values, times))
-        return np.array(copies)
+        return islice(self._copies(table, times, np.random.default_rng(seed)), count)
 
-    def left(self, values: Floats, times: Floats | None) -> Bools | None:
+    def left(self, table: Floats, times: Floats | None) -> Bools | None:
         """The gaps that the settings ask to leave."""
-        return left_gaps(values, times, self.settings)
+        return left_gaps(table[:, : self.columns], times, self.settings)
 
-    def _limited(self, fills: Fills) -> Floats:
-        return self.limits.applied(fills.values, fills.exact)
+    def was_fitted_on(self, values: Floats) -> bool:
+        return bool(len(self.sketch) and np.isin(self.sketch, fingerprints(values)).mean() >= _SAME_ROWS)
 
-    def _rounded(self, fills: Floats, expected: Collection[int]) -> Floats:
-        """Overwrites `fills`."""
+    def storable(self, fills: Floats, expected: Collection[int] = ()) -> Floats:
+        """The nearest values that whole and two-valued columns hold. Overwrites `fills`."""
         for column in (each for each in self.settings.integer if each not in expected):
             low, high = self.limits.ends[:, column]
             inside = (fills[:, column] >= low) & (fills[:, column] <= high)
@@ -82,10 +106,42 @@ class Model:
             fills[:, column] = own if column in expected else nearest
         return fills
 
-    def _merged(self, fills: Floats, values: Floats, times: Floats | None) -> Floats:
+    def _copies(self, table: Floats, times: Floats | None, rng: np.random.Generator) -> Iterator[Floats]:
+        values, censored = self._split(table, times)
+        exact = bool(self.choice.exact or self.choice.equations)
+        known, copies = values, None
+        while True:
+            with single_blas():
+                if censored:
+                    known, copies = self._with_censored(censored.drawn(rng), censored, ()), None
+                copies = copies or draws.copies(self.core, known, times, self.settings, exact, rng)
+                drawn = self._limited(next(copies)) if np.isnan(known).any() else known.copy()
+            yield self._merged(self.storable(drawn), known, times)
+
+    def _split(self, table: Floats, times: Floats | None) -> tuple[Floats, Censored | None]:
+        values, ends = censoring.split(table, self.columns)
+        return values, None if ends is None else Censored(values, ends, self.tobit, self.core, times)
+
+    def _with_censored(self, known: Floats, censored: Censored | None, expected: Collection[int]) -> Floats:
+        """Censored cells keep to the user's bounds, and in whole numbers lie strictly beyond their limit."""
+        if censored is None:
+            return known
+        own = known.copy()
+        for column, bounds in (self.settings.bounds or {}).items():
+            own[:, column] = own[:, column].clip(*bounds)
+        for column in (each for each in self.settings.integer if each not in expected):
+            low, high = censored.ends[:, :, column]
+            whole = own[:, column].round().clip(np.floor(low) + 1, np.ceil(high) - 1)
+            own[:, column] = np.where((high <= 0) & (own[:, column] == 0), 0.0, whole)
+        return np.where(censored.cells, own, known)
+
+    def _limited(self, fills: Fills) -> Floats:
+        return self.limits.applied(fills.values, fills.exact)
+
+    def _merged(self, fills: Floats, known: Floats, times: Floats | None) -> Floats:
         """Overwrites `fills`."""
-        left = self.left(values, times)
-        np.copyto(fills, values, where=~np.isnan(values) if left is None else left | ~np.isnan(values))
+        left = self.left(known, times)
+        np.copyto(fills, known, where=~np.isnan(known) if left is None else left | ~np.isnan(known))
         if self.settings.group is not None:
-            fills[:, self.settings.group] = values[:, self.settings.group]
+            fills[:, self.settings.group] = known[:, self.settings.group]
         return fills

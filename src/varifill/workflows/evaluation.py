@@ -9,10 +9,14 @@ import numpy as np
 from varifill._util.terminal import progress_bar
 from varifill._util.types import Floats
 from varifill.evaluation.comparison import compare
-from varifill.evaluation.findings import Findings, gap_shares
+from varifill.evaluation.findings import Findings, Suspect, gap_shares
+from varifill.formats.digits import fill_decimals, rounded_within
 from varifill.formats.table import Table
+from varifill.models import fitting
 from varifill.models.settings import Settings
+from varifill.models.suspects import expected_instead
 from varifill.workflows.summary import known
+from varifill.workflows.suspects import listed_suspects
 
 _MOST_ROWS = 10_000
 _MOST_CELLS = 1_000_000
@@ -22,7 +26,7 @@ class Evaluation:
     """KNN's time grows with the square of the rows, so a large table is represented by some of them."""
 
     def __init__(self, table: Table, settings: Settings) -> None:
-        self._table = table
+        self._table, self._settings = table, settings
         count = min(table.rows, _MOST_ROWS, max(200, _MOST_CELLS // len(table.columns)))
         self._rows = np.arange(count) + (table.rows - count) // 2
         if count < table.rows and not settings.time_series:
@@ -30,7 +34,9 @@ class Evaluation:
                 np.random.default_rng(settings.seed).choice(table.rows, count, replace=False)
             )
         values = self._taken(table.blocks)
-        times = table.times[self._rows] if settings.time_series and table.times is not None else None
+        self._times = times = (
+            table.times[self._rows] if settings.time_series and table.times is not None else None
+        )
         with progress_bar("Comparing") as progress:
             self.comparison = compare(values, settings, times=times, progress=progress)
         self.findings = Findings(table.names, table.categories, table.rows, values, self.comparison)
@@ -43,6 +49,17 @@ class Evaluation:
             )
             first += len(block)
         return np.concatenate(pieces)
+
+    def _suspects(self) -> list[Suspect]:
+        values, table = self.findings.values, self._table
+        with progress_bar("Checking") as progress:
+            model = fitting.fit(values, self._settings, times=self._times)
+            expected = np.where(
+                table.schema.checked, expected_instead(model, values, self._times, progress), np.nan
+            )
+        for index, profile in enumerate(table.profiles):
+            expected[:, index] = rounded_within(expected[:, index], fill_decimals(profile, False), None)
+        return list(listed_suspects(table, self._rows, values, expected))
 
     def as_json(self) -> dict[str, Any]:
         found = self.comparison
@@ -82,5 +99,7 @@ class Evaluation:
             else np.where(np.isnan(values), self._taken(fills), values)
         )
         shares = gap_shares(table.blocks, table.rows)
-        page = render(Path(title).name, [*remarks, *table.notes], self.findings, filled, shares)
+        page = render(
+            Path(title).name, [*remarks, *table.notes], self.findings, filled, shares, self._suspects()
+        )
         path.write_text(page, encoding="utf-8", errors="replace")

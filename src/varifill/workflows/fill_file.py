@@ -1,6 +1,7 @@
 """`fill` on one file: read, fit, and write every output or none."""
 
 import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,12 +9,13 @@ from pathlib import Path
 
 from varifill._util.terminal import progress_bar, say
 from varifill._util.types import Floats, Progress
-from varifill._util.wording import listed
+from varifill._util.wording import counted, listed
 from varifill.estimators import model_file
 from varifill.formats.errors import require
 from varifill.formats.options import ReadOptions
-from varifill.formats.registry import check_output_suffix, is_converted
+from varifill.formats.registry import check_output_suffix, is_converted, read_table
 from varifill.formats.sidecars import write_intervals, write_mask
+from varifill.workflows.add_rows import write_with_absent_rows
 from varifill.workflows.extras import Extras
 from varifill.workflows.files import STREAM, display_name, input_path, load_table, output_path
 from varifill.workflows.filling import Filler
@@ -29,6 +31,7 @@ def fill_file(
     options: ReadOptions,
     steering: ModelOptions,
     extras: Extras,
+    add_rows: bool = False,
 ) -> None:
     if extras.report:
         require("matplotlib", "report")
@@ -44,6 +47,12 @@ def fill_file(
         source = stack.enter_context(input_path(file))
         check_output_suffix(source, output)
         table = load_table(source, steering.reading(options))
+        if add_rows:
+            longer = Path(stack.enter_context(tempfile.TemporaryDirectory()), source.name)
+            added = write_with_absent_rows(table, longer)
+            say(f"Added {counted(added, 'row')} for absent time steps.")
+            if added:
+                source, table = longer, read_table(longer, steering.reading(options))
         model = saved.model if saved else None
         filler = Filler(table, model.settings if model else steering.settings(table))
 
@@ -60,12 +69,16 @@ def fill_file(
                 table.write(drafts["output"], _reporting(fills, progress))
             else:
                 shutil.copyfile(source, drafts["output"])
+            drawn = (
+                filler.drawn(changed, steering.seed, extras.imputations, progress)
+                if changed and extras.imputations
+                else []
+            )
             for draw in range(extras.imputations):
-                if changed:
-                    table.write(drafts[draw], filler.drawn(changed, steering.seed, draw))
+                if drawn:
+                    table.write(drafts[draw], drawn[draw])
                 else:
                     shutil.copyfile(drafts["output"], drafts[draw])
-                progress((draw + 1) / extras.imputations)
             if extras.mask:
                 write_mask(drafts["mask"], table, fills)
             if extras.intervals:
@@ -96,7 +109,7 @@ def _reporting(blocks: Sequence[Floats], progress: Progress) -> Iterator[Floats]
 
 
 def for_model(saved: model_file.SavedModel, options: ReadOptions, steering: ModelOptions) -> ReadOptions:
-    said = options.categorical or options.kinds or options.keep_gaps or options.groups
+    said = options.categorical or options.kinds or options.keep_gaps or options.groups or options.below_limit
     if replace(steering, seed=0, time_column=None) != ModelOptions() or said:
         raise ValueError("a saved model keeps the settings it was fitted with; give them without --model")
     if saved.schema.named and (options.columns or options.exclude):

@@ -81,13 +81,15 @@ def fill_folder(
             model = (
                 saved.model
                 if saved
-                else fitting.fit_partitions(_Files(files, options), settings, progress=progress)
+                else fitting.fit_partitions(
+                    _Files(files, options), settings, censored=schema.censored, progress=progress
+                )
             )
         with progress_bar("Filling"):
             _copy_others(folder, parts, draft)
             filled = files.fold(partial(_filled, options, model, root, draft), np.add)
 
-        profiles = {position: survey.profiles[place] for position, place in places.items()}
+        profiles = {position: survey.profiles[place].as_measurements() for position, place in places.items()}
         notes = list(doubts(schema, [profiles[position] for position in schema.used], COMMAND))
         names, passed = schema.model_names(), choice.passed(schema, places)
         summary = Summary(schema, profiles, names, [None] * len(names), model, filled.tolist(), passed, notes)
@@ -200,7 +202,7 @@ def _folded(
     part: Any,
     index: int,
 ) -> Result:
-    blocks = enumerate(_table(options, part).blocks, index * _BLOCKS_PER_FILE)
+    blocks = enumerate(_table(options, part).encoded, index * _BLOCKS_PER_FILE)
     return reduce(combine, (function(block, number) for number, block in blocks))
 
 

@@ -1,83 +1,102 @@
-"""Applying a model to a table: all at once if it is small or a time series, else block by block."""
+"""Applying a model to a file's table. Each result has an array for each block, with NaN where nothing changes."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from varifill._util.types import Floats, Progress
 from varifill.columns.kind import Role
 from varifill.columns.kinds.real import Real
-from varifill.formats.blocks import MEMORY_CELLS, BlockStore
-from varifill.formats.digits import fill_decimals
+from varifill.formats.blocks import LazyBlocks
+from varifill.formats.digits import fill_decimals, rounded_within
 from varifill.formats.table import Table
-from varifill.models import fitting
+from varifill.models import censoring, fitting
 from varifill.models.model import Model
 from varifill.models.settings import Settings
+from varifill.workflows.pieces import Piece, Pieces, Results
 
 
 class Filler:
     def __init__(self, table: Table, settings: Settings) -> None:
         self.table, self.settings = table, settings
-        self._streams = (
-            table.blocks.cells > MEMORY_CELLS and len(table.blocks) > 1 and not settings.time_series
-        )
-        self._pieces: Sequence[Floats] = table.blocks if self._streams else [table.values]
-        self._times = table.times if settings.time_series else None
+        self._pieces = Pieces(table, settings.time_series, settings.group is not None)
 
     @property
     def has_work(self) -> bool:
-        """Whether a column that is to be filled has both gaps and values."""
+        """Whether a column that is to be filled has gaps, and values or limits."""
         fields = self.table.schema.model_fields()
         profiles = (self.table.profiles[index] for index, field in fields if field.role == Role.FILLED)
-        return any(profile.gaps and profile.observed for profile in profiles)
+        return any(profile.gaps and (profile.observed or profile.censored) for profile in profiles)
 
     def fit(self, progress: Progress) -> Model:
-        if self._streams:
-            return fitting.fit_blocks(self._pieces, self.settings, progress=progress)
-        return fitting.fit(self._pieces[0], self.settings, times=self._times, progress=progress)
+        censored = self.table.censored
+        if self._pieces.streams and not self.settings.time_series:
+            return fitting.fit_blocks(self.table.encoded, self.settings, censored=censored, progress=progress)
+        piece = self._pieces.for_fit()
+        return fitting.fit(
+            piece.values, self.settings, times=piece.times, censored=censored, progress=progress
+        )
 
-    def fills(self, model: Model, progress: Progress) -> BlockStore:
-        """For each block of the table, the values to write, with NaN everywhere else."""
-        store = BlockStore()
-        for done, piece in enumerate(self._pieces, 1):
-            for block in self._as_fills(piece, model.fill(piece, self._times), model):
-                store.append(block)
-            progress(done / len(self._pieces))
-        return store
+    def fills(self, model: Model, progress: Progress) -> Sequence[Floats]:
+        found = self._results(model, lambda x: [self._as_fills(x, model.fill(x.values, x.times))], progress)
+        return self._storable(found.blocks(0))
 
-    def drawn(self, model: Model, seed: int, draw: int) -> Iterator[Floats]:
-        """Like `fills`, but at random among the likely values."""
-        for index, piece in enumerate(self._pieces):
-            (own_seed,) = np.random.SeedSequence([seed, draw, index]).generate_state(1).tolist()
-            yield from self._as_fills(piece, model.draw(piece, 1, own_seed, self._times)[0], model)
+    def drawn(self, model: Model, seed: int, count: int, progress: Progress) -> list[Sequence[Floats]]:
+        """Like `fills`, but several times at random among the likely values."""
 
-    def intervals(self, model: Model, level: float) -> Iterator[tuple[Floats, Floats]]:
+        def draw(piece: Piece) -> Iterable[Floats]:
+            own = seed + 2**32 * int(piece.rows[piece.own][0])
+            return (self._as_fills(piece, x) for x in model.draw(piece.values, count, own, piece.times))
+
+        found = self._results(model, draw, progress)
+        return [self._storable(found.blocks(copy)) for copy in range(count)]
+
+    def intervals(self, model: Model, level: float) -> Iterable[tuple[Floats, Floats]]:
         """For each block of the table, the lower and upper ends."""
-        for piece in self._pieces:
-            ends = (
-                self._blocks(self._rounded(end, model)) for end in model.intervals(piece, level, self._times)
+        found = self._results(model, lambda x: model.intervals(x.values, level, x.times), lambda share: None)
+        return zip(found.blocks(0), found.blocks(1), strict=True)
+
+    def suspects(self, model: Model, progress: Progress) -> Sequence[Floats]:
+        """What each suspect cell is expected to hold."""
+        from varifill.models.suspects import expected_instead
+
+        def check(piece: Piece) -> list[Floats]:
+            found = expected_instead(
+                model, piece.values, piece.times, None if self._pieces.streams else progress
             )
-            yield from zip(*ends, strict=True)
+            return [np.where(self.table.schema.checked, found, np.nan)]
 
-    def _as_fills(self, piece: Floats, filled: Floats, model: Model) -> Iterator[Floats]:
-        for block in self._blocks(self._rounded(self.table.schema.fills(piece, filled), model)):
-            yield self.table.storable(block)
+        return self._results(model, check, progress).blocks(0)
 
-    def _blocks(self, piece: Floats) -> Iterator[Floats]:
-        return iter([piece]) if self._streams else self.table.split(piece)
+    def _results(
+        self, model: Model, compute: Callable[[Piece], Iterable[Floats]], progress: Progress
+    ) -> Results:
+        results, done = Results(self.table), 0
+        context = max(getattr(model.core, "context_rows", 0), (self.settings.max_gap or 0) + 1)
+        for piece in self._pieces.each(context):
+            ends = censoring.split(piece.values, model.columns)[1]
+            for index, values in enumerate(compute(piece)):
+                results.add(index, piece, self._rounded(values, ends, model))
+            done += len(piece.rows[piece.own])
+            progress(done / self.table.rows)
+        return results
 
-    def _rounded(self, values: Floats, model: Model) -> Floats:
+    def _as_fills(self, piece: Piece, filled: Floats) -> Floats:
+        return self.table.schema.fills(piece.values, filled)
+
+    def _storable(self, blocks: Sequence[Floats]) -> Sequence[Floats]:
+        return LazyBlocks(len(blocks), lambda index: self.table.storable(blocks[index]))
+
+    def _rounded(self, values: Floats, ends: Floats | None, model: Model) -> Floats:
         """With the digits that suit each column, in a file that people read."""
         if not self.table.source.decimal_digits:
             return values
         rounded = values.copy()
         for index, field in self.table.schema.model_fields():
-            profile = self.table.profiles[index]
-            decimals = fill_decimals(profile, model.choice.exact)
-            if decimals is not None and decimals < 300 and isinstance(field.kind, Real):
-                column = rounded[:, index]
-                small = np.abs(column) < 1e15 / 10.0**decimals
+            decimals = fill_decimals(self.table.profiles[index], model.choice.exact)
+            if isinstance(field.kind, Real):
                 bounds = (self.settings.bounds or {}).get(index, (-math.inf, math.inf))
-                column[small] = column[small].round(decimals).clip(*bounds)
+                own = None if ends is None else ends[:, :, index]
+                rounded[:, index] = rounded_within(values[:, index], decimals, own).clip(*bounds)
         return rounded

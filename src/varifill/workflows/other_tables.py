@@ -23,7 +23,7 @@ def fill_other_tables(
     """
     if options.schema or options.columns:
         return [f"The gaps in {name!r} are left; fill them with --sheet {name!r}." for name in names]
-    options = replace(options, exclude=(), categorical=(), kinds=(), keep_gaps=(), groups=())
+    options = replace(options, exclude=(), categorical=(), kinds=(), keep_gaps=(), groups=(), below_limit=())
     steering = ModelOptions(
         steering.effort,
         steering.seed,
@@ -45,10 +45,8 @@ def _fill_table(copies: Sequence[Path], options: ReadOptions, steering: ModelOpt
         model = filler.fit(progress) if filler.has_work else None
         fills = filler.fills(model, progress) if model else table.no_fills()
         table.write(copies[0], fills)
-        for draw, copy in enumerate(copies[1:] if model else ()):
-            assert model is not None
+        drawn = filler.drawn(model, steering.seed, len(copies) - 1, progress) if model and copies[1:] else []
+        for copy, fills_drawn in zip(copies[1:], drawn, strict=False):
             # The copies differ only in other tables, so this one has the same codes in each.
-            read_table(shutil.copyfile(copy, given), options).write(
-                copy, filler.drawn(model, steering.seed, draw)
-            )
+            read_table(shutil.copyfile(copy, given), options).write(copy, fills_drawn)
         return [*Summary.of(table, model, fills).lines(), *(f"Note: {note}" for note in table.notes)]

@@ -118,6 +118,10 @@ class Summary:
         for title, role in (("Time", Role.TIME), ("Groups", Role.GROUP)):
             if positions := self.schema.having(role):
                 yield f"{title}: {listed([str(self.schema.names[position]) for position in positions])}."
+        if beyond := sum(
+            p.gaps if field.below is not None else p.censored for _, field, p in self._columns()
+        ):
+            yield f"Beyond a limit of detection: {counted(beyond, 'gap')}."
         for title, texts in (("Equations kept", choice.equations), ("Seasons", choice.seasons)):
             if texts:
                 yield f"{title}: {listed(texts)}."

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import narwhals.stable.v2 as nw
 
-from varifill._util.types import Floats
+from varifill._util.types import Bools, Floats, Ints
 from varifill.columns.cells import Cells
 
 
@@ -23,6 +23,9 @@ class Table(Protocol):
 
     def with_fills(self, fills: Mapping[int, Cells]) -> Any:
         """A copy in which the cells that are no gaps in `fills` are changed."""
+
+    def repeated(self, sources: Ints, added: Bools, kept: list[int], shifts: Floats | None) -> Any:
+        """These rows, with gaps in the `added` ones outside the `kept` columns, and the index moved on."""
 
     def arranged(self, native: Any, order: list[int], added: Mapping[str, Floats]) -> Any:
         """Such a copy with its columns in this order, and more after them."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from varifill._util.types import Floats
+from varifill._util.types import Bools, Floats, Ints
 from varifill.columns.cells import Cells
 
 
@@ -29,6 +29,9 @@ class ArrayTable:
                 )
             np.copyto(copy[:, position], new.values, "same_kind", where=~new.gaps)
         return copy
+
+    def repeated(self, sources: Ints, added: Bools, kept: list[int], shifts: Floats | None) -> Any:
+        return np.where(added[:, None] & ~np.isin(self.names, kept), np.nan, self.native[sources])
 
     def arranged(self, native: Any, order: list[int], added: Mapping[str, Floats]) -> Any:
         return np.column_stack([native, *added.values()]).astype(native.dtype) if added else native

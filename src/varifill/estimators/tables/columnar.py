@@ -6,7 +6,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from varifill._util.types import Floats
+from varifill._util.types import Bools, Floats, Ints
 from varifill.columns.cells import Cells, Storage
 from varifill.estimators.tables import values
 
@@ -43,6 +43,14 @@ class ColumnarTable:
     def with_fills(self, fills: Mapping[int, Cells]) -> Any:
         columns = (_patched(self._frame.get_column(self.names[at]), new) for at, new in fills.items())
         return self._frame.with_columns(*columns).to_native()
+
+    def repeated(self, sources: Ints, added: Bools, kept: list[int], shifts: Floats | None) -> Any:
+        rows = self._frame[sources]
+        old = nw.new_series("", ~added, backend=rows.implementation)
+        others = (name for at, name in enumerate(self.names) if at not in kept)
+        return rows.with_columns(
+            *(nw.when(old).then(nw.col(name)).alias(name) for name in others)
+        ).to_native()
 
     def arranged(self, native: Any, order: list[int], added: Mapping[str, Floats]) -> Any:
         frame = nw.from_native(native, eager_only=True)[:, order]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from varifill._util.types import Floats
+from varifill._util.types import Bools, Floats, Ints
 from varifill.columns.cells import Cells, Storage
 from varifill.estimators.tables import values
 
@@ -45,6 +45,26 @@ class PandasTable:
                 position, (patched.astype(column.dtype) if sparse else patched).set_axis(copy.index)
             )
         return copy
+
+    def repeated(self, sources: Ints, added: Bools, kept: list[int], shifts: Floats | None) -> Any:
+        rows = self.native.iloc[sources].copy()
+        for position in (at for at in range(len(self.names)) if at not in kept and added.any()):
+            column = rows.iloc[:, position]
+            rows.isetitem(
+                position, (column.convert_dtypes() if column.dtype.kind in "iub" else column).mask(added)
+            )
+        if shifts is None:
+            return rows.reset_index(drop=True) if isinstance(self.native.index, pd.RangeIndex) else rows
+        if rows.index.nlevels > 1:
+            raise ValueError(
+                "add_rows needs the time in a column, or in an index of one level; call reset_index()."
+            )
+        if types.is_numeric_dtype(rows.index):
+            return rows.set_axis((rows.index + shifts).astype(rows.index.dtype).rename(rows.index.name))
+        periods = isinstance(rows.index, pd.PeriodIndex)
+        old = rows.index.to_timestamp() if periods else rows.index
+        moved = (old + pd.to_timedelta(shifts.round(6), "s")).as_unit(old.unit).rename(old.name)
+        return rows.set_axis(moved.to_period(rows.index.freq) if periods else moved)
 
     def arranged(self, native: Any, order: list[int], added: Mapping[str, Floats]) -> Any:
         return native.iloc[:, order].assign(**added)

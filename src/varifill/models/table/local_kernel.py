@@ -14,6 +14,7 @@ from varifill._native.nearest import tiled
 from varifill._native.patches import regress
 from varifill._native.triangles import triangle
 from varifill._util.records import stored
+from varifill._util.statistics import fingerprints
 from varifill._util.types import Floats, Ints
 from varifill.models.predictor import Estimate, Estimates
 from varifill.models.selection.blend import FEWEST_CELLS, blend_error

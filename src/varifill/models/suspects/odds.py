@@ -1,0 +1,90 @@
+"""How much likelier a cell is to be wrong than to be what the model expects of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from varifill._util.statistics import column_means, root_mean_square
+from varifill._util.types import Bools, Floats
+from varifill.models.model import Model
+
+_LEVEL, _T_QUANTILE, _FREEDOM = 0.8, 1.6377, 3
+"""A right cell's error is Student's t with 3 degrees of freedom, scaled to the model's 80% interval."""
+_PRIOR = 0.01
+_WRONG_SCALE = 4.0
+"""One cell in a hundred is wrong beforehand, by a Cauchy error of this many of its column's deviations."""
+_LEAST_SCALE, _LEAST_EXACT_SCALE = 0.05, 1e-5
+"""In the column's deviations. A miss much smaller than this is no gross error, however sure the model is."""
+_SURE = 0.02
+"""A category is only doubted if the model names fewer than this share of its cells wrongly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expectations:
+    """Rows x columns: each cell's fill when it was hidden, and the scale of its error on the side it lies."""
+
+    fills: Floats
+    scales: Floats
+    exact: Bools
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Expectations":
+        return cls(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, dtype=bool))
+
+    def add(
+        self, model: Model, values: Floats, times: Floats | None, hidden: Bools, rows: slice | np.ndarray
+    ) -> None:
+        """Hide these cells of `values`, which are the `rows` of the table."""
+        found, below, above = model.core.intervals(np.where(hidden, np.nan, values), times, _LEVEL)
+        fills = model.limits.applied(found.values, found.exact)
+        scales = np.where(values < fills, below, above) / _T_QUANTILE
+        for own, new in ((self.fills, fills), (self.scales, scales), (self.exact, found.exact)):
+            if new is not None:
+                own[rows] = np.where(hidden, new, own[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """Per column: its standard deviation, the step between its values, and whether it holds labels."""
+
+    deviations: Floats
+    steps: Floats
+    positive: Bools
+    labelled: Bools
+    periods: Floats
+
+    @classmethod
+    def of(cls, model: Model, values: Floats) -> "Yardstick":
+        """A few rows say little of a column's spread, so the fit's range gives a floor."""
+        settings, columns = model.settings, np.arange(values.shape[1])
+        centres = column_means(values)
+        deviations = np.fmax(root_mean_square(values - centres), np.nan_to_num(model.expected_error))
+        steps = np.isin(columns, settings.integer) * 1.0
+        labelled = np.isin(columns, [*settings.categorical, *(settings.two_valued or {})])
+        periods = np.array([(settings.periods or {}).get(column, np.nan) for column in columns.tolist()])
+        return cls(
+            np.where(deviations > 0, deviations, np.nan), steps, np.fmin.reduce(values) > 0, labelled, periods
+        )
+
+    def log_odds(self, values: Floats, expected: Expectations, wrong_shares: Floats) -> Floats:
+        """Above 0 for a suspect cell; -inf where nothing can be said."""
+        misses = values - expected.fills
+        misses = np.where(
+            np.isnan(self.periods), misses, (misses + self.periods / 2) % self.periods - self.periods / 2
+        )
+        sizes = np.where(self.positive, np.fmin(self.deviations, 4 * np.abs(expected.fills)), self.deviations)
+        least = np.where(expected.exact, _LEAST_EXACT_SCALE, _LEAST_SCALE) * sizes
+        scales = np.hypot(np.hypot(expected.scales, least), ~expected.exact * self.steps / 4) + 1e-300
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            right = -(_FREEDOM + 1) / 2 * np.log1p((misses / scales) ** 2 / _FREEDOM) - np.log(2.721 * scales)
+            width = _WRONG_SCALE * sizes
+            wrong = -np.log1p((misses / width) ** 2) - np.log(np.pi * width)
+            odds = np.log(_PRIOR) + wrong - right
+            of_labels = np.where((misses != 0) & ~np.isnan(misses), np.log(_SURE / wrong_shares), -np.inf)
+        return np.nan_to_num(np.where(self.labelled, of_labels, odds), nan=-np.inf, neginf=-np.inf)
+
+
+def wrong_shares(values: Floats, expected: Expectations) -> Floats:
+    """Per column, as if one more cell had been missed, so that a few cells make no model sure."""
+    tested = ~np.isnan(values - expected.fills)
+    return np.asarray(((tested & (values != expected.fills)).sum(axis=0) + 1) / (tested.sum(axis=0) + 1))
