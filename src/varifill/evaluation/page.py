@@ -115,7 +115,8 @@ def _suspects(suspects: list[Suspect], findings: Findings) -> Iterator[str]:
         len(suspects) > _MOST_SUSPECTS
     )
     yield _heading("Suspect cells", text + more)
-    yield '<div class="scroll"><table class="plain"><thead><tr><th>column<th>sample<th>value<th>expected</thead><tbody>'
+    yield '<div class="scroll"><table class="plain">'
+    yield "<thead><tr><th>column<th>sample<th>value<th>expected</thead><tbody>"
     for each in suspects[:_MOST_SUSPECTS]:
         cells = "".join(f"<td>{escape(str(x))}</td>" for x in (each.sample, each.value, each.expected))
         yield f"<tr><th>{escape(each.column)}</th>{cells}</tr>"

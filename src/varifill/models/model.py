@@ -82,7 +82,7 @@ class Model:
     def draw(
         self, table: Floats, count: int, seed: int | None, times: Floats | None = None
     ) -> Iterator[Floats]:
-        """Copies with the gaps drawn at random among the likely values, and the model among the likely ones."""
+        """Copies with the gaps drawn among the likely values, and the model among the likely ones."""
         require_whole("n_draws", count)
         return islice(self._copies(table, times, np.random.default_rng(seed)), count)
 

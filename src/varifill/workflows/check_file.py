@@ -77,9 +77,7 @@ def _tell(table: Table, found: list[Suspect], repaired: Path | None, to_output: 
     for line in passed_lines(table.passed):
         say(line)
     if repaired:
-        say(
-            f"Wrote {repaired}, in which {'those hold the expected values' if found else 'nothing has changed'}."
-        )
+        say(f"Wrote {repaired}, with {'the expected values in those' if found else 'no change'}.")
     elif found:
         say("Nothing was changed. Unusual values can be right; --repair -o OUT replaces them all.")
 

@@ -1,4 +1,4 @@
-"""Applying a model to a file's table. Each result has an array for each block, with NaN where nothing changes."""
+"""Applying a model to a file's table. A result has an array for each block, NaN where nothing changes."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence

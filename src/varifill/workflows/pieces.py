@@ -1,4 +1,4 @@
-"""A table that is too large for memory, in pieces that a model can fill apart; and the results, put together."""
+"""A large table in pieces that a model can fill apart, and their results put together."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

@@ -25,5 +25,8 @@ def _spelt(table: Table, index: int, value: float) -> str:
     if kind.levels:
         return str(kind.levels[int(value)]) if value < len(kind.levels) else "(a new label)"
     storage = kind.decode(np.array([value]), Cells(np.full(1, np.nan))).storage
-    styles = {Storage.DATE: DateStyle("%Y-%m-%d %H:%M:%S"), Storage.DURATION: DurationStyle.of([])}
+    styles: dict[Storage, DateStyle | DurationStyle] = {
+        Storage.DATE: DateStyle("%Y-%m-%d %H:%M:%S"),
+        Storage.DURATION: DurationStyle.of([]),
+    }
     return styles[storage].spell(value) if storage in styles else NumberStyle().spell(float(f"{value:.12g}"))

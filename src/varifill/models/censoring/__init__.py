@@ -26,7 +26,7 @@ def split(table: Floats, columns: int) -> tuple[Floats, Floats | None]:
 
 
 def completed(tobit: Tobit, table: Floats) -> Floats:
-    """The values of a wide table, with each censored cell at its expected value. The rest is fitted on these."""
+    """A wide table's values, with each censored cell at its expected one. The core is fitted on these."""
     values, ends = split(table, table.shape[1] // 3)
     return values if ends is None else Censored(values, ends, tobit).expected()
 

@@ -13,7 +13,7 @@ _MOST_LEVELS = 12
 _MOSTLY = 0.75
 """If this share of positive columns is more normal in logarithms, the others differ only by chance."""
 _UNSEEN_SPREAD = 0.35
-"""Of a column that shows no spread, as a share of its size. Cells that are all below a limit get about half."""
+"""Of a column that shows none, as a share of its size. Cells all below one limit get about half of it."""
 
 
 @stored("censoring scales", "source", "level", "logged", "centre", "scale", "floor")

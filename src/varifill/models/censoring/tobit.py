@@ -17,8 +17,8 @@ from varifill.models.censoring.truncated import Truncated
 
 _COMPONENTS, _PARTNERS, _CANDIDATES = 15, 3, 20
 _COMPONENT_RIDGE, _PARTNER_RIDGE = 1.1, 3.0
-"""In rows, for components scaled so that the first has variance 1; the k-th partner's is k^2 times as much.
-On two metabolomics tables, errors change by under 3% for values three times smaller or larger."""
+"""In rows, with the first component of variance 1; the k-th partner's is k^2 times as much.
+On two metabolomics tables, errors changed by under 4% for values three to four times as large."""
 _DISCOUNT = 0.7
 """A chosen partner explains away only this much of the others, so that it has a stand-in when it is hidden."""
 _ROUNDS, _EM_STEPS, _SWEEPS = 3, 20, 6
@@ -85,7 +85,9 @@ class Tobit:
         coefficients, deviations = (self.coefficients, self.deviations) if rng is None else self._drawn(rng)
         count, gaps = self.axes.shape[1], np.isnan(known[:, self.targets])
         on_scores, on_partners = coefficients[:, 1 : 1 + count], coefficients[:, 1 + count :]
-        found = Truncated(*np.ones((2, *gaps.shape)), low[:, self.targets], high[:, self.targets])
+        found = Truncated(
+            np.ones(gaps.shape), np.ones(gaps.shape), low[:, self.targets], high[:, self.targets]
+        )
         for _ in range(_SWEEPS):
             scores = filled @ self.axes
             for index in np.flatnonzero(gaps.any(axis=0)):

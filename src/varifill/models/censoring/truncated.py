@@ -7,7 +7,7 @@ import numpy as np
 from varifill._util.types import Floats
 
 _FARTHEST = 25.0
-"""In standard deviations. An interval farther out is treated as if it were here, where floats still resolve it."""
+"""In standard deviations. An interval farther out is taken to be here, where floats still resolve it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,10 +27,14 @@ def copies(
     `exact` says that the model keeps equations, which regressions would not.
     """
     variables, draw = Variables.of(values, settings), _Draws(core, values, times, settings, rng)
-    if not (exact or settings.time_series or settings.group is not None) and Chain.suits(variables):
-        if chain := Chain.fitted(variables, draw().values, draw().values, rng):
-            while True:
-                yield Fills(chain.next_copy())
+    in_rows = not (exact or settings.time_series or settings.group is not None)
+    chain = (
+        Chain.fitted(variables, draw().values, draw().values, rng)
+        if in_rows and Chain.suits(variables)
+        else None
+    )
+    while chain:
+        yield Fills(chain.next_copy())
     units = tilting.units_of(values, settings)
     while True:
         yield tilting.tilted_draw(draw, variables, units, rng)

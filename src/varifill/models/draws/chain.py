@@ -45,7 +45,7 @@ class Chain:
     def fitted(
         cls, variables: Variables, first: Floats, second: Floats, rng: np.random.Generator
     ) -> "Chain | None":
-        """None unless the regressions explain the table. `first` and `second` are draws of the fitted model."""
+        """None unless the regressions explain the table. `first` and `second` are the core's draws."""
         chain = cls(variables, first, rng)
         if any(isinstance(x, Linear) and x.residual_variance < _LEAST_RESIDUAL for x in chain._regressions):
             return None

@@ -49,7 +49,7 @@ class Regression:
         )
 
     def log_likelihood(self, working: Floats, rows: Ints, predictions: Floats) -> Floats:
-        """Of the variable's present values in `rows`, whose working matrix is given, under other predictions."""
+        """Of the variable's present values under other predictions. `working` holds only these `rows`."""
         raise NotImplementedError
 
     def _drawn(self, design: Floats, working: Floats, rng: np.random.Generator) -> Floats:
@@ -94,7 +94,7 @@ class Linear(Regression):
             np.bincount(own, minlength=count),
             np.bincount(own, (target - wide @ drawn) ** 2, count),
         )
-        squares += mixed * _COMPONENT_ROWS * _COMPONENT_SHARE * self.residual_variance
+        squares = squares + mixed * _COMPONENT_ROWS * _COMPONENT_SHARE * self.residual_variance
         self.variances = np.maximum(
             squares / rng.chisquare(sizes + mixed * _COMPONENT_ROWS), self.least_variance
         )

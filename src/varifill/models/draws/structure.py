@@ -113,7 +113,7 @@ def _looks_normal(residuals: Floats) -> bool:
 
 
 def misfits(regression: Regression, working: Floats) -> bool:
-    """Whether rows that are alike in what the regression is given have like residuals, or like sizes of them."""
+    """Whether rows that are alike in the regression's inputs have like residuals, or like sizes of them."""
     from scipy.spatial import KDTree
 
     variable, slots = regression.variable, np.unique(regression.terms)[1:]

@@ -65,7 +65,7 @@ def tilted_draw(
 
 
 def _moments(variables: Variables, working: Floats, count: int) -> tuple[Ints, Ints]:
-    """Pairs of slots: the means of the columns with most gaps, then their products with those most like them."""
+    """Pairs of slots: the columns with most gaps times 1, then times the columns most like them."""
     shares = np.zeros(variables.size)
     for variable in variables.each:
         shares[variable.slots] = variable.gaps.mean()

@@ -11,7 +11,7 @@ from varifill.models.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """One column that varies. `slots` are its places in the working matrix, whose first column is all ones."""
+    """One column that varies. `slots` are its places in the working matrix, whose first is all ones."""
 
     column: int
     slots: Ints

@@ -59,7 +59,7 @@ class Yardstick:
         settings, columns = model.settings, np.arange(values.shape[1])
         centres = column_means(values)
         deviations = np.fmax(root_mean_square(values - centres), np.nan_to_num(model.expected_error))
-        steps = np.isin(columns, settings.integer) * 1.0
+        steps = np.isin(columns, settings.integer).astype(float)
         labelled = np.isin(columns, [*settings.categorical, *(settings.two_valued or {})])
         periods = np.array([(settings.periods or {}).get(column, np.nan) for column in columns.tolist()])
         return cls(
