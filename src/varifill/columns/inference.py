@@ -92,7 +92,7 @@ def _field(position: int, name: Any, profile: Profile, said: Overrides, named: b
     limited = profile.censored or (position in below and said.below_limit is not True)
     if declared:
         kind = _declared(said.kinds[position], profile)
-    elif limited:
+    elif limited and profile.storage.numeric:
         finest = min(profile.finest_limit, below.get(position) or math.inf)
         kind = (WholeNumber.detect("", profile) if finest > 1 and profile.observed else None) or Real()
     else:

@@ -37,13 +37,12 @@ def fit(
     progress: Progress | None = None,
 ) -> Model:
     """With `censored`, the values come with each cell's ends; see `censoring`."""
+    if settings.time_series:  # Its neighbours in time say more of a censored cell than regressions would.
+        plain = values[:, : values.shape[1] // 3] if censored else values
+        return _fit_series(plain, times, settings, progress or (lambda share: None))
     step = max(2000, SAMPLE_CELLS // values.shape[1])
     blocks = [values[at : at + step] for at in range(0, len(values), step)]
-    if not settings.time_series:
-        return fit_blocks(blocks, settings, censored=censored, progress=progress)
-    if censored:  # Neighbours in time say more than the regressions, which only serve the fit.
-        values = censoring.completed(_fit_tobit(Blocks(blocks), settings)[0], values)
-    return _fit_series(values, times, settings, progress or (lambda share: None))
+    return fit_blocks(blocks, settings, censored=censored, progress=progress)
 
 
 def fit_blocks(

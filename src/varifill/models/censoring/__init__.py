@@ -77,7 +77,10 @@ class Censored:
                 (np.fmin.reduce(self.values) >= 0)[np.nonzero(rest)[1]] & (high > 0), np.maximum(low, 0), low
             )
             means = np.where(np.isnan(fills.values[rest]), limits, fills.values[rest])
-            deviations = np.fmax((below + above)[rest] / 2, 1e-9 * np.abs(limits) + 1e-300)
+            deviations = np.where(np.isnan(fills.values), np.nan, below + above)[rest] / 2
+            deviations = (
+                np.where(deviations >= 0, deviations, np.abs(limits)) + 1e-9 * np.abs(limits) + 1e-300
+            )
             own = Truncated(means, deviations, low, high)
             found[rest] = (
                 own.moments()[0] if share is None else own.quantiles(rng.random(len(low)) if rng else share)

@@ -11,6 +11,8 @@ from varifill.models.draws.variables import Variable, Variables
 
 _EVIDENT = 3.5
 """In standard errors. Many terms are tried, so one that is not there by default must stand out this far."""
+_SUGGESTIVE = 2.0
+"""The same for the order. A wrong order loses an interaction, while a needless one costs only time."""
 _ROWS_PER_COEFFICIENT, _MOST_PRODUCTS = 10, 15
 """If all products of two variables fit in these bounds, all are taken: choosing among them biases a copy."""
 _FEWEST_COMPLETE = 50
@@ -58,8 +60,8 @@ def _scores(targets: Floats, design: Floats, candidates: Floats) -> Floats:
     return np.asarray(np.abs(fresh.T @ left / norms).max(axis=1) * np.sqrt(len(targets)))
 
 
-def _evidence(scores: Floats) -> float:
-    return float((scores[scores > _EVIDENT] ** 2).sum())
+def _evidence(scores: Floats, least: float) -> float:
+    return float((scores[scores > least] ** 2).sum())
 
 
 def _as_outcome(variable: Variable, variables: list[Variable], working: Floats) -> float:
@@ -72,9 +74,9 @@ def _as_outcome(variable: Variable, variables: list[Variable], working: Floats) 
     products = working[:, pairs[0]] * working[:, pairs[1]]
     scores = _scores(target, design, products)
     if variable.levels is not None or not others:
-        return _evidence(scores)
-    sizes = np.abs(_residuals(target, np.hstack([design, products[:, scores > _EVIDENT]])))
-    return _evidence(scores) - _evidence(_scores(sizes, design[:, :1], design[:, 1:]))
+        return _evidence(scores, _SUGGESTIVE)
+    sizes = np.abs(_residuals(target, np.hstack([design, products[:, scores > _SUGGESTIVE]])))
+    return _evidence(scores, _SUGGESTIVE) - _evidence(_scores(sizes, design[:, :1], design[:, 1:]), _EVIDENT)
 
 
 def _regression(
@@ -95,7 +97,9 @@ def _regression(
         return Logistic(variable, terms, rows)
     left = _residuals(working[:, variable.slots], working[:, terms[0]] * working[:, terms[1]])[:, 0]
     seen, components = left[~variable.gaps], np.zeros(len(left), dtype=np.intp)
-    if not _looks_normal(seen):
+    if not _looks_normal(
+        _residuals(trusted[:, variable.slots], trusted[:, terms[0]] * trusted[:, terms[1]])[:, 0]
+    ):
         components = np.searchsorted(np.quantile(left, np.arange(1, _COMPONENTS) / _COMPONENTS), left)
     step = np.diff(np.unique(working[~variable.gaps, variable.slots[0]])).min()
     return Linear(variable, terms, rows, components, float(seen.var()) + 1e-9, float(step**2 / 12) + 1e-9)

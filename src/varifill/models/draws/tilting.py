@@ -1,6 +1,7 @@
 """Add a model's own uncertainty to its draws, without fitting it again.
 
-Near the fitted density p lie the densities p(x) exp(θ·T(x)), where T holds a row's first and second moments.
+Near the fitted density p lie the densities p(x) exp(θ·T(x)), where T holds the scores of linear regressions:
+each gappy column's residual times 1, and times other columns.
 The data leave θ about normal around 0, with the inverse of the observed information as its covariance.
 Each copy draws one θ, and takes each row from a few of the model's draws with odds exp(θ·T). So rows move
 together as they would under new parameters, and whatever the model's draws respect, the copy respects.
@@ -22,6 +23,7 @@ _MOST_ROWS = 5000
 """The information is estimated on this many."""
 _MOST_MISSING_INFORMATION = 0.9
 """Estimates of that share are noisy, and at 1 the tilt would be infinite."""
+_RIDGE = 1e-3
 _REACH = 4.0
 """In standard deviations. Beyond, values are capped, so that one outlier does not make a moment its own."""
 
@@ -47,15 +49,17 @@ def tilted_draw(
     working = [variables.working(each.values).clip(-_REACH, _REACH) for each in candidates]
     some = slice(None, None, -(-len(units) // _MOST_ROWS))
     first, second = _moments(variables, working[0][some], count)
-    sampled = np.array([each[some, first] * each[some, second] for each in working])
-    slots, places = np.unique(np.append(first, second), return_inverse=True)
-    form = np.zeros((len(slots), len(slots)))
-    form[places[: len(first)], places[len(first) :]] = (
-        _tilt(sampled, len(units), rng) * CANDIDATES / (CANDIDATES - 1)
+    holed, places = np.unique(first, return_inverse=True)
+    given, others = np.unique(np.append(second, holed), return_inverse=True)
+    residuals = _residual_maker(working[0][some][:, given], np.searchsorted(given, holed))
+    left = [each[:, given] @ residuals for each in working]
+    sampled = np.array(
+        [own[some][:, places] * each[some][:, second] for own, each in zip(left, working, strict=True)]
     )
-    odds = np.array(
-        [np.bincount(units, (each[:, slots] @ form * each[:, slots]).sum(axis=1)) for each in working]
-    )
+    form = np.zeros((len(holed), len(given)))
+    form[places, others[: len(second)]] = _tilt(sampled, len(units), rng) * CANDIDATES / (CANDIDATES - 1)
+    by_row = ((own @ form * each[:, given]).sum(axis=1) for own, each in zip(left, working, strict=True))
+    odds = np.array([np.bincount(units, each) for each in by_row])
     chosen, rows = (odds + rng.gumbel(size=odds.shape)).argmax(axis=0)[units], np.arange(len(units))
     exact = [each.exact for each in candidates if each.exact is not None]
     return Fills(
@@ -77,6 +81,12 @@ def _moments(variables: Variables, working: Floats, count: int) -> tuple[Ints, I
     likeness[:, holed] *= np.tri(len(holed))  # Each pair once.
     order = np.argsort(-likeness, axis=None, kind="stable")[: min(count, np.count_nonzero(likeness))]
     return holed[order // variables.size], order % variables.size
+
+
+def _residual_maker(working: Floats, holed: Ints) -> Floats:
+    """Slots x `holed`: takes a row to the residuals of regressing each of those on all its other slots."""
+    precision = np.linalg.inv(working.T @ working / len(working) + _RIDGE * np.eye(working.shape[1]))
+    return precision[:, holed] / np.sqrt(precision[holed, holed])
 
 
 def _tilt(moments: Floats, rows: int, rng: np.random.Generator) -> Floats:
