@@ -20,7 +20,7 @@ _COMPONENT_RIDGE, _PARTNER_RIDGE = 1.1, 3.0
 """In rows, with the first component of variance 1. The k-th partner's is k^2 times as much.
 On two metabolomics tables, errors changed by under 4% for values three times as large."""
 _DISCOUNT = 0.7
-"""A chosen partner explains away only this much of the others, so that it has a stand-in when it is hidden."""
+"""A partner explains away only this much of the others, so that it has a stand-in when it is hidden."""
 _ROUNDS, _EM_STEPS, _SWEEPS = 3, 20, 6
 _NARROW = 60
 """In tables up to this wide every column gets a regression, since any may be censored in new rows."""

@@ -19,7 +19,7 @@ from varifill._util.types import Floats, Ints
 from varifill.models.predictor import Estimate, Estimates
 from varifill.models.selection.blend import FEWEST_CELLS, blend_error
 from varifill.models.table.ensemble import chunks
-from varifill.models.table.rows import Rows, fingerprints
+from varifill.models.table.rows import Rows
 from varifill.models.table.task import Task
 from varifill.models.table.warp import WARPED, Warp
 

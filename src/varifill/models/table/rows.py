@@ -35,13 +35,6 @@ class Rows:
         return Rows(self.numbers[chosen], self.codes[chosen], self.asked[chosen], self.subjects[chosen])
 
 
-def fingerprints(rows: Floats) -> Ints:
-    """Equal for rows with the same gaps and values."""
-    bits = np.where(np.isnan(rows), np.inf, rows + 0.0).view(np.int64)
-    bits = bits ^ (bits >> 29)
-    return (bits * (np.random.default_rng(0).integers(0, 2**62, rows.shape[1]) * 2 + 1)).sum(axis=1)
-
-
 def level_sums(levels: Ints, values: Floats, count: int) -> Floats:
     """Count x columns: the sums of the rows of `values` at each level."""
     width = values.shape[1]

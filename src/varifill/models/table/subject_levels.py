@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from varifill._util.records import stored
-from varifill._util.statistics import root_mean_square
+from varifill._util.statistics import fingerprints, root_mean_square
 from varifill._util.types import Floats, Ints
 from varifill.models.predictor import Estimate, Estimates
 from varifill.models.table.blending import Blend
 from varifill.models.table.mixture_tree import Growth, MixtureTree, Shrinkage
-from varifill.models.table.rows import GAP, Rows, fingerprints, level_sums
+from varifill.models.table.rows import GAP, Rows, level_sums
 from varifill.models.table.task import WIDEST_MIXTURE, Task
 
 PRIOR_ROWS = {"subject": 0.02, "subject, shrunk": 2.0}

@@ -8,9 +8,9 @@ import numpy as np
 
 from varifill._util.partitions import Partitions
 from varifill._util.records import stored
+from varifill._util.statistics import fingerprints
 from varifill._util.types import Bools, Floats, Ints
 from varifill.models.settings import FIRST_KEY, Settings
-from varifill.models.table.rows import fingerprints
 
 FEWEST_SUBJECTS = 30
 """A category of fewer levels, or with a level of more than `LARGEST_SUBJECT` of the rows, is just a
