@@ -147,6 +147,11 @@ def merged(names: Sequence[Any], first: Sequence[Profile], second: Sequence[Prof
     return found
 
 
+def extremes_of(profiles: Sequence[Profile]) -> Floats:
+    """2 x columns; NaN where there is no number."""
+    return np.array([each.numbers[[0, -1]] if len(each.numbers) else [np.nan] * 2 for each in profiles]).T
+
+
 def _thinned(numbers: Floats) -> Floats:
     if len(numbers) <= _MOST_NUMBERS:
         return numbers

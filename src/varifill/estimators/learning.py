@@ -14,7 +14,7 @@ from varifill.columns.advice import PYTHON, doubts, why_left
 from varifill.columns.inference import Overrides, infer
 from varifill.columns.kind import Role
 from varifill.columns.matching import plain_name
-from varifill.columns.profile import Profile
+from varifill.columns.profile import Profile, extremes_of
 from varifill.columns.schema import Schema
 from varifill.columns.timeline import Timeline
 from varifill.estimators import on_dask
@@ -80,7 +80,14 @@ def from_dask(
         share = max(fitting.SERIES_CELLS / max(rows * len(schema.used), 1), _fewest_share(profiles, said))
         values, stamps, dated = on_dask.some_series(X, schema, share)
         settings = _settings(schema, None if stamps is None else Timeline(stamps, dated), arguments, said)
-        model = fitting.fit(values, settings, times=stamps, censored=schema.censored, progress=progress)
+        model = fitting.fit(
+            values,
+            settings,
+            times=stamps,
+            censored=schema.censored,
+            extremes=extremes_of([profiles[at] for at in schema.used]),
+            progress=progress,
+        )
     else:
         settings = _settings(schema, None, arguments, said)
         model = fitting.fit_partitions(

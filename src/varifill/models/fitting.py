@@ -34,12 +34,17 @@ def fit(
     *,
     times: Floats | None = None,
     censored: bool = False,
+    extremes: Floats | None = None,
     progress: Progress | None = None,
 ) -> Model:
-    """With `censored`, the values come with each cell's ends; see `censoring`."""
+    """With `censored`, the values come with each cell's ends; see `censoring`.
+
+    `extremes` are 2 x columns, of a whole series that the values are part of.
+    """
     if settings.time_series:  # Its neighbours in time say more of a censored cell than regressions would.
         plain = values[:, : values.shape[1] // 3] if censored else values
-        return _fit_series(plain, times, settings, progress or (lambda share: None))
+        model = _fit_series(plain, times, settings, progress or (lambda share: None))
+        return model if extremes is None else replace(model, limits=model.limits.widened(*extremes))
     step = max(2000, SAMPLE_CELLS // values.shape[1])
     blocks = [values[at : at + step] for at in range(0, len(values), step)]
     return fit_blocks(blocks, settings, censored=censored, progress=progress)

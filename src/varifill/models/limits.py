@@ -43,6 +43,11 @@ class Limits:
             ends[:, column], least[column], spans[column] = bounds, np.nan, np.inf
         return cls(ends, least, spans)
 
+    def widened(self, low: Floats, high: Floats) -> "Limits":
+        """Without the limits that data with these extremes breaks, of which the fit saw only a part."""
+        broken = np.array([low < self.ends[0], high > self.ends[1]]) & np.isfinite(self.spans)
+        return Limits(np.where(broken, [[-np.inf], [np.inf]], self.ends), self.least, self.spans)
+
     def applied(self, fills: Floats, exact: Bools | None) -> Floats:
         kept = np.clip(np.where((fills <= 0) & (self.least > 0), self.least, fills), *self.ends)
         if exact is not None and exact.any():

@@ -8,6 +8,7 @@ import numpy as np
 from varifill._util.types import Floats, Progress
 from varifill.columns.kind import Role
 from varifill.columns.kinds.real import Real
+from varifill.columns.profile import extremes_of
 from varifill.formats.blocks import LazyBlocks
 from varifill.formats.digits import fill_decimals, rounded_within
 from varifill.formats.table import Table
@@ -35,7 +36,12 @@ class Filler:
             return fitting.fit_blocks(self.table.encoded, self.settings, censored=censored, progress=progress)
         piece = self._pieces.for_fit()
         return fitting.fit(
-            piece.values, self.settings, times=piece.times, censored=censored, progress=progress
+            piece.values,
+            self.settings,
+            times=piece.times,
+            censored=censored,
+            extremes=extremes_of(self.table.profiles),
+            progress=progress,
         )
 
     def fills(self, model: Model, progress: Progress) -> Sequence[Floats]:

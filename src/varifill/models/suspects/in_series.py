@@ -1,20 +1,23 @@
-"""Each cell of a series is hidden in turn, alone and in a short run, and compared with its fill.
+"""Each cell of a series is hidden in turn, and compared with its fill.
 
-A spike also spoils the fills beside it. So only the most doubtful cell of a neighbourhood is taken, and the
-series is tested again without it.
+That shows where a fault is, but not which cells it has: it spoils the fills beside it, and one of several
+frames shows only at its edges. So each doubtful stretch is then hidden whole, and its cells judged again.
 """
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import label, maximum, maximum_filter1d, minimum_filter1d
 
-from varifill._util.types import Bools, Floats, Ints, Progress
+from varifill._util.types import Bools, Floats, Progress
 from varifill.models.model import Model
 from varifill.models.series.channels import point_size
-from varifill.models.suspects.odds import Expectations, Yardstick, wrong_shares
+from varifill.models.suspects.odds import Expectations, Yardstick
 
-_PASSES, _RUNS, _ROUNDS = 5, (1, 10), 3
-"""A fifth of the cells are hidden at a time. The longer runs expose faults of a few frames."""
-_NEIGHBOURHOOD = 9
+_PASSES = 5
+"""A fifth of the cells are hidden at a time."""
+_DOUBTFUL = -2.0
+"""Log odds. At the edge of a longer fault, a cell misses its fill by only half of the fault's size."""
+_MARGIN, _LONGEST_FAULT = 2, 31
+"""In frames. A stretch reaches this far past its doubtful cells, and joins those that are this near."""
 _STEADY, _BROKEN, _BONES = 0.05, 8.0, 5
 """Two points are on one bone if their distance varies by under 5%. A point is out of place where most of its
 five steadiest distances are off by eight of their deviations, and by those 5%."""
@@ -29,58 +32,59 @@ def expected_instead(model: Model, values: Floats, times: Floats | None, progres
     axes = settings.point_size or (
         1 if settings.categorical or settings.periods else point_size(values[:, :channels])
     )
-    owners, yardstick = np.arange(values.shape[1]) // axes, Yardstick.of(model, values)
 
-    suspect = np.zeros(values.shape, dtype=bool)
+    def whole_points(cells: Bools) -> Bools:
+        points = cells[:, :channels].reshape(len(cells), -1, axes).any(axis=2).repeat(axes, axis=1)
+        return np.pad(points, ((0, 0), (0, values.shape[1] - channels))) & ~np.isnan(values)
+
+    def without(hidden: Bools) -> Expectations:
+        found = Expectations.none(values.shape)
+        if hidden.any():
+            found.add(model, values, times, hidden, slice(None))
+        return found
+
+    misplaced = np.zeros(values.shape, dtype=bool)
     if axes > 1:
-        suspect[:, :channels] = _off_the_body(values[:, :channels].reshape(len(values), -1, axes)).repeat(
-            axes, axis=1
+        misplaced = whole_points(
+            _off_the_body(values[:, :channels].reshape(len(values), -1, axes)).repeat(axes, axis=1)
         )
-    for done in range(_ROUNDS):
-        left, found = np.where(suspect, np.nan, values), np.zeros_like(suspect)
-        for run in _RUNS:
-            expected = _tested(model, left, times, run, owners, channels)
-            odds = yardstick.log_odds(left, expected, wrong_shares(left, expected))
-            found |= _peaks(odds, run)
-            if found.any() and not done:
-                break
-        progress((done + 1) / _ROUNDS)
-        if not found.any():
-            break
-        suspect[:, :channels] |= (
-            found[:, :channels].reshape(len(values), -1, axes).any(axis=2).repeat(axes, axis=1)
-        )
-    expected = Expectations.none(values.shape)
-    if suspect.any():
-        expected.add(model, values, times, suspect, slice(None))
+    left, alone = np.where(misplaced, np.nan, values), Expectations.none(values.shape)
+    turns = (np.arange(len(values))[:, None] + 2 * (np.arange(values.shape[1]) // axes)) % _PASSES
+    for turn in range(_PASSES):
+        alone.add(model, left, times, whole_points(turns == turn) & ~misplaced, slice(None))
+        progress((turn + 1) / (_PASSES + 2))
+    yardstick = Yardstick.of(model, values).calibrated(left, alone)
+    odds = yardstick.log_odds(left, alone)
+    stretches = whole_points(_stretches(odds > _DOUBTFUL))
+    suspect = yardstick.log_odds(left, without(stretches | misplaced)) > 0
+    suspect = whole_points(suspect | _lone_peaks(odds, stretches, suspect))
+    expected = without(suspect | misplaced)
+    suspect = whole_points(yardstick.log_odds(left, expected) > 0) | misplaced
     instead = np.empty_like(values)
-    instead[order] = expected.fills
+    instead[order] = np.where(suspect, expected.fills, np.nan)
     return instead
 
 
-def _tested(
-    model: Model, values: Floats, times: Floats | None, run: int, owners: Ints, channels: int
-) -> Expectations:
-    expected = Expectations.none(values.shape)
-    turns = (np.arange(len(values))[:, None] // run + 2 * owners) % _PASSES
-    turns[:, channels:] = -1
-    for turn in range(_PASSES):
-        expected.add(model, values, times, (turns == turn) & ~np.isnan(values), slice(None))
-    return expected
+def _stretches(doubtful: Bools) -> Bools:
+    joined = minimum_filter1d(
+        maximum_filter1d(doubtful, _LONGEST_FAULT, axis=0), _LONGEST_FAULT, axis=0, mode="constant"
+    )
+    return np.asarray(maximum_filter1d(joined | doubtful, 2 * _MARGIN + 1, axis=0))
 
 
-def _peaks(odds: Floats, run: int) -> Bools:
-    """Suspect cells that no cell near them in their channel, nor in their frame, far outdoes.
-
-    Within a run that was hidden whole, one cell cannot have spoilt another's fill, so all count.
-    """
-    in_frame = odds.max(axis=1, keepdims=True)
-    if run == 1:
-        return np.asarray(
-            (odds > 0) & (odds >= maximum_filter1d(odds, _NEIGHBOURHOOD, axis=0)) & (odds >= in_frame / 2)
-        )
+def _lone_peaks(odds: Floats, stretches: Bools, suspect: Bools) -> Bools:
+    """The most doubtful cell of each stretch that, hidden whole, was too uncertain to blame any."""
+    numbers, count = label(stretches, [[0, 1, 0]] * 3)
+    if not count:
+        return np.zeros_like(stretches)
+    highest, blamed = (
+        np.append(np.inf, maximum(each, numbers, range(1, count + 1))) for each in (odds, 1.0 * suspect)
+    )
     return np.asarray(
-        (odds > 1) & (odds >= maximum_filter1d(odds, 4 * run + 1, axis=0) * 0.7) & (odds >= in_frame / 2)
+        (odds == highest[numbers])
+        & (blamed[numbers] == 0)
+        & (odds >= odds.max(axis=1, keepdims=True))
+        & (odds > 0)
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from varifill._util.types import Bools, Floats, Ints, Progress
 from varifill.models import fitting
 from varifill.models.model import Model
-from varifill.models.suspects.odds import Expectations, Yardstick, wrong_shares
+from varifill.models.suspects.odds import Expectations, Yardstick
 
 _FOLDS = 4
 """A model remembers the rows that it was fitted on, faults and all. Those are judged by fits without them."""
@@ -24,14 +24,14 @@ _ROUNDS = 4
 def expected_instead(model: Model, values: Floats, progress: Progress) -> Floats:
     judges, yardstick = _judges(model, values, progress), Yardstick.of(model, values)
     suspect, open_rows = np.zeros(values.shape, dtype=bool), np.ones(len(values), dtype=bool)
-    expected, shares = Expectations.none(values.shape), None
-    for _ in range(_ROUNDS):
+    expected = Expectations.none(values.shape)
+    for again in range(_ROUNDS):
         left = np.where(suspect, np.nan, values)
         for done, (judge, rows) in enumerate(judges):
             _test(judge, left, rows[open_rows[rows]], expected)
-            progress(0.5 + 0.4 * (done + 1) / len(judges) if shares is None else 0.9)
-        shares = wrong_shares(values, expected) if shares is None else shares
-        odds = yardstick.log_odds(left, expected, shares)
+            progress(0.9 if again else 0.5 + 0.4 * (done + 1) / len(judges))
+        yardstick = yardstick if again else yardstick.calibrated(values, expected)
+        odds = yardstick.log_odds(left, expected)
         open_rows &= odds.max(axis=1) > 0
         suspect[open_rows, odds.argmax(axis=1)[open_rows]] = True
         if not open_rows.any():

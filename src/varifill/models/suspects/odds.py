@@ -1,6 +1,6 @@
 """How much likelier a cell is to be wrong than to be what the model expects of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,13 +8,16 @@ from varifill._util.statistics import column_means, root_mean_square
 from varifill._util.types import Bools, Floats
 from varifill.models.model import Model
 
-_LEVEL, _T_QUANTILE, _FREEDOM = 0.8, 1.6377, 3
-"""A right cell's error is Student's t with 3 degrees of freedom, scaled to the model's 80% interval."""
+_LEVEL, _FREEDOM, _T_QUANTILE, _T_NORM = 0.8, 5, 1.4759, 2.6343
+"""A right cell's error is Student's t with 5 degrees of freedom, scaled to the model's 80% interval.
+With 3, more faults in the benchmark's tables go unseen; with 8, more right cells are flagged."""
 _PRIOR = 0.01
 _WRONG_SCALE = 4.0
 """One cell in a hundred is wrong beforehand, by a Cauchy error of this many of its column's deviations."""
-_LEAST_SCALE, _LEAST_EXACT_SCALE = 0.05, 1e-5
+_LEAST_SCALE, _LEAST_EXACT_SCALE = 0.02, 1e-5
 """In the column's deviations. A miss much smaller than this is no gross error, however sure the model is."""
+_FEWEST_TO_RESCALE, _MOST_RESCALING = 50, 3.0
+"""A lone gap is easier than those that the intervals were set on, so each column's are set again."""
 _SURE = 0.02
 """A category is only doubted if the model names fewer than this share of its cells wrongly."""
 
@@ -45,13 +48,15 @@ class Expectations:
 
 @dataclass(frozen=True, eq=False)
 class Yardstick:
-    """Per column: its standard deviation, the step between its values, and whether it holds labels."""
+    """Per column: its spread, the step between its values, and so on. `calibrated` sets the last two."""
 
     deviations: Floats
     steps: Floats
     positive: Bools
     labelled: Bools
     periods: Floats
+    factors: Floats | float = 1.0
+    wrong_shares: Floats | float = 1.0
 
     @classmethod
     def of(cls, model: Model, values: Floats) -> "Yardstick":
@@ -66,25 +71,43 @@ class Yardstick:
             np.where(deviations > 0, deviations, np.nan), steps, np.fmin.reduce(values) > 0, labelled, periods
         )
 
-    def log_odds(self, values: Floats, expected: Expectations, wrong_shares: Floats) -> Floats:
-        """Above 0 for a suspect cell; -inf where nothing can be said."""
-        misses = values - expected.fills
-        misses = np.where(
-            np.isnan(self.periods), misses, (misses + self.periods / 2) % self.periods - self.periods / 2
+    def calibrated(self, values: Floats, expected: Expectations) -> "Yardstick":
+        """By how these expectations, of cells that are mostly right, have done."""
+        misses = self._misses(values, expected)
+        tested, factors = ~np.isnan(misses), np.ones(values.shape[1])
+        ratios = np.abs(misses) / (
+            _T_QUANTILE * np.hypot(expected.scales, _LEAST_EXACT_SCALE * self.deviations)
         )
+        for column in np.flatnonzero((~np.isnan(ratios)).sum(axis=0) >= _FEWEST_TO_RESCALE):
+            factors[column] = np.clip(
+                np.nanquantile(ratios[:, column], _LEVEL), 1 / _MOST_RESCALING, _MOST_RESCALING
+            )
+        shares = ((tested & (misses != 0)).sum(axis=0) + 1) / (
+            tested.sum(axis=0) + 1
+        )  # A few cells make none sure.
+        return replace(self, factors=factors, wrong_shares=shares)
+
+    def _misses(self, values: Floats, expected: Expectations) -> Floats:
+        misses, half = values - expected.fills, self.periods / 2
+        return np.where(np.isnan(half), misses, (misses + half) % self.periods - half)
+
+    def log_odds(self, values: Floats, expected: Expectations) -> Floats:
+        """Above 0 for a suspect cell; -inf where nothing can be said."""
+        misses = self._misses(values, expected)
         sizes = np.where(self.positive, np.fmin(self.deviations, 4 * np.abs(expected.fills)), self.deviations)
         least = np.where(expected.exact, _LEAST_EXACT_SCALE, _LEAST_SCALE) * sizes
-        scales = np.hypot(np.hypot(expected.scales, least), ~expected.exact * self.steps / 4) + 1e-300
+        scales = (
+            np.hypot(np.hypot(self.factors * expected.scales, least), ~expected.exact * self.steps / 4)
+            + 1e-300
+        )
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            right = -(_FREEDOM + 1) / 2 * np.log1p((misses / scales) ** 2 / _FREEDOM) - np.log(2.721 * scales)
+            right = -(_FREEDOM + 1) / 2 * np.log1p((misses / scales) ** 2 / _FREEDOM) - np.log(
+                _T_NORM * scales
+            )
             width = _WRONG_SCALE * sizes
             wrong = -np.log1p((misses / width) ** 2) - np.log(np.pi * width)
             odds = np.log(_PRIOR) + wrong - right
-            of_labels = np.where((misses != 0) & ~np.isnan(misses), np.log(_SURE / wrong_shares), -np.inf)
+            of_labels = np.where(
+                (misses != 0) & ~np.isnan(misses), np.log(_SURE / self.wrong_shares), -np.inf
+            )
         return np.nan_to_num(np.where(self.labelled, of_labels, odds), nan=-np.inf, neginf=-np.inf)
-
-
-def wrong_shares(values: Floats, expected: Expectations) -> Floats:
-    """Per column, as if one more cell had been missed, so that a few cells make no model sure."""
-    tested = ~np.isnan(values - expected.fills)
-    return np.asarray(((tested & (values != expected.fills)).sum(axis=0) + 1) / (tested.sum(axis=0) + 1))
