@@ -4,6 +4,7 @@ import pytest
 from benchmarks.cases import hide_cells, keep_per_row, subspaces
 from benchmarks.paper.motions import clustering_error, rigid_bodies
 from varifill import SubspaceClustering, algebra
+from varifill.clustering.conditioning import Rows
 from varifill.clustering.methods import METHODS
 from varifill.clustering.sparse import self_expression
 
@@ -61,3 +62,25 @@ def test_rows_with_gaps_beyond_the_sample_are_assigned():
     rows, labels = algebra.union_of_subspaces(8, 2, 2, 1200, affine=True)
     rows += 0.01 * np.random.default_rng(0).standard_normal(rows.shape)
     assert clustering_error(SubspaceClustering(2).fit_predict(keep_per_row(rows, 6)), labels) < 1
+
+
+@pytest.mark.parametrize(("count", "noise"), [(2, 0), (7, 0), (10, 0), (6, 0.005)])
+def test_the_pieces_give_the_number_of_clusters_across_gaps(count, noise):
+    rows, labels = algebra.union_of_subspaces(15, 3, count, 60, affine=count % 2)
+    rows += noise * np.random.default_rng(0).standard_normal(rows.shape)
+    found = SubspaceClustering().fit(hide_cells(rows, 0.3))
+    assert found.n_clusters_ == count
+    assert clustering_error(found.labels_, labels) < 1
+
+
+def test_conditioning_matches_the_textbook():
+    rng = np.random.default_rng(0)
+    covariance, rows = np.cov(rng.normal(size=(5, 9))), hide_cells(rng.normal(size=(20, 5)), 0.3)
+    given = Rows(rows).conditioned(np.zeros((1, 1, 5)), np.linalg.inv(covariance)[None])
+    total = np.zeros((5, 5))
+    for row, offset in zip(rows, given.offsets[0], strict=True):
+        seen = ~np.isnan(row)
+        slopes = covariance[:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
+        np.testing.assert_allclose(offset, slopes @ row[seen], atol=1e-10)
+        total += covariance - slopes @ covariance[seen]
+    np.testing.assert_allclose(given.covariance(np.ones((1, 20)))[0], total, atol=1e-10)

@@ -5,14 +5,17 @@ import numpy as np
 from varifill._util.threads import single_blas
 from varifill._util.types import Floats, Ints
 from varifill._util.validation import require_choice, require_whole
-from varifill.clustering.default import default_labels, first_come
+from varifill.clustering.default import default_labels
+from varifill.clustering.partition import first_come
 from varifill.clustering.sparse import sparse_affinity
 from varifill.clustering.spectral import spectral_labels
 from varifill.solvers.completion import complete
 
 METHODS = ("auto", "vmc+ssc", "lrmc+ssc", "ssc-ewzf")
 MOST_CLUSTERS = 10
+"""The most that are tried one by one. Flat pieces are found in any number."""
 MAX_SSC_ROWS = 10_000
+"""SSC holds several rows x rows matrices, of 0.8 GB each at this size."""
 
 
 def cluster(X: Floats, k: int | None, method: str = "auto", seed: int = 0) -> Ints:

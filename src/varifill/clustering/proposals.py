@@ -8,7 +8,9 @@ from varifill._util.types import Floats, Ints
 from varifill.clustering.spectral import k_means, leading_vectors, unit_rows
 
 NEIGHBOURS = 8
+"""Twice the rows that span a rigid motion's subspace."""
 MOST_RANKS = 10
+"""From k + 1 to 4 k + 1, the least and the most that k rigid motions span."""
 
 
 def visible_rank(values: Floats, least: int) -> int:

@@ -12,6 +12,12 @@ DIMENSION = 3
 """The noise level is taken from beyond this many directions. Further ones are still modelled."""
 TAILS = 5.0
 """The degrees of freedom of Student's t."""
+TEMPERATURE = 4.0
+"""Log-likelihoods are divided by this before they are compared, as the models are overconfident."""
+FIT_WEIGHT, OVERLAP_WEIGHT = 0.6, 3.0
+"""Beside a weight of 1 on the cut. These and the floors in `clarity` were tuned on Hopkins 155."""
+FEWEST_IN_GROUP = DIMENSION + 1
+"""Fewer rows fit any subspace."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,7 @@ class PartitionScore:
     `cut` is the share of their nearest rows that are in other groups.
     """
 
-    score: float
+    total: float
     overlap: float
     cut: float
 
@@ -35,12 +41,21 @@ def separation(likelihoods: Floats, labels: Ints, near: Ints) -> tuple[float, fl
     """The overlap, and the share of a typical group's `near` rows that are in other groups."""
     members = labels[:, None] == np.arange(likelihoods.shape[1])
     margins = likelihoods[members] - np.where(members, -np.inf, likelihoods).max(axis=1)
-    each = np.array([0.5 - 0.5 * np.tanh(margins / 8), (labels[near] != labels[:, None]).mean(axis=1)])
+    each = np.array(
+        [0.5 - 0.5 * np.tanh(margins / (2 * TEMPERATURE)), (labels[near] != labels[:, None]).mean(axis=1)]
+    )
     overlap, cut = (each @ members / members.sum(axis=0)).mean(axis=1)
     return float(overlap), float(cut)
 
 
+def clarity(overlap: float, cut: float, overlap_weight: float, cut_weight: float = 1.0) -> float:
+    """Higher for groups that are better told apart, down to about one row in a few hundred."""
+    return float(-overlap_weight * np.log(0.003 + overlap) - cut_weight * np.log(0.01 + cut))
+
+
 class PartitionScorer:
+    """Of partitions of X into k groups, in as many principal directions as k subspaces need."""
+
     def __init__(self, X: Floats, k: int) -> None:
         self._centre, self._k = X.mean(axis=0), k
         _, values, axes = np.linalg.svd(X - self._centre, full_matrices=False)
@@ -49,20 +64,18 @@ class PartitionScorer:
         self._near = nearest_rows(rows)
 
     def score(self, labels: Ints) -> PartitionScore:
-        if np.bincount(labels, minlength=self._k).min() < 4:
+        if np.bincount(labels, minlength=self._k).min() < FEWEST_IN_GROUP:
             return PartitionScore(-np.inf, 1.0, 1.0)
         detailed, plain = self._likelihoods(self._rows, labels)
         overlap, cut = separation(detailed, labels, self._near)
         fit = plain[np.arange(len(labels)), labels].mean()
-        return PartitionScore(
-            float(0.6 * fit - 3 * np.log(0.003 + overlap) - np.log(0.01 + cut)), overlap, cut
-        )
+        return PartitionScore(float(FIT_WEIGHT * fit + clarity(overlap, cut, OVERLAP_WEIGHT)), overlap, cut)
 
     def improved(self, labels: Ints) -> Ints:
         """Move each row to its likeliest group, until none moves."""
         for _ in range(20):
             moved = self._likelihoods(self._rows, labels)[0].argmax(axis=1)
-            if (moved == labels).all() or np.bincount(moved, minlength=self._k).min() < 4:
+            if (moved == labels).all() or np.bincount(moved, minlength=self._k).min() < FEWEST_IN_GROUP:
                 break
             labels = moved
         return labels

@@ -6,9 +6,10 @@ from varifill._util.types import Floats
 from varifill.algebra import dense
 
 ALPHA = 100.0
-STEPS = 200
-TOLERANCE = 2e-4
+"""As in the experiments of Ongie et al."""
+STEPS, TOLERANCE = 200, 2e-4
 KEPT_MASS = 0.7
+"""Smaller coefficients than make up this share of a row's sum mostly link different subspaces."""
 
 
 def self_expression(X: Floats, alpha: float = ALPHA, steps: int = STEPS, tol: float = TOLERANCE) -> Floats:
