@@ -8,7 +8,7 @@ from scipy import optimize
 from benchmarks import cases
 from benchmarks.measure import print_table, run_parts, run_python, timed
 from varifill import algebra, complete
-from varifill.solvers import lbfgs, stage
+from varifill.solvers import default, lbfgs, stage
 
 
 def scipy_minimise(function, start, steps, tolerance):
@@ -34,19 +34,20 @@ def scipy_minimise(function, start, steps, tolerance):
 
 
 def solves():
-    """Curved pieces, which only the lift can fill. Times are the best of three."""
+    """With the search for pieces left out. Times are the better of two."""
 
     def row(columns, dimensions, rows_each, kept, **options):
         truth = algebra.union_of_surfaces(columns, dimensions, rows_each)[0]
         holed, cells = cases.keep_per_row(truth, kept), []
         for minimise in (lbfgs.minimise, scipy_minimise):
-            with mock.patch.object(stage, "minimise", minimise):
-                runs = [timed(complete, holed, **options) for _ in range(3)]
+            with mock.patch.object(stage, "minimise", minimise), mock.patch.object(default, "EFFORT", 0.0):
+                runs = [timed(complete, holed, **options) for _ in range(2)]
             cells += [f"{cases.relative_error(runs[0][0].filled, truth):.1e}", min(run[1] for run in runs)]
         problem = f"{len(truth)} x {columns}, {options.get('kernel', 'degree 2')}"
         return [problem, cells[0], cells[2], f"{cells[1]:.2f}", f"{cells[3] / cells[1]:.2f}"]
 
-    rows = [row(12, [2, 2], 150, 8), row(20, [2, 2, 2], 400, 14), row(10, [2], 800, 7, kernel="gaussian")]
+    problems = [((12, [2, 2], 150, 8), {}), ((10, [2], 700, 7), {"kernel": "gaussian", "max_iter": 60})]
+    rows = (row(*problem, **options) for problem, options in problems)
     print_table(["problem", "error", "with SciPy's", "s", "SciPy's time over ours"], rows)
 
 

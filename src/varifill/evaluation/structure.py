@@ -1,4 +1,4 @@
-"""What `inspect` says of a table: its gaps, its lifted ranks, its equations, and a verdict."""
+"""What `inspect` says of a table: its gaps, its lifted ranks, its equations, its pieces and a verdict."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from varifill._util.types import Bools, Floats, Ints
 from varifill._util.wording import counted, listed
 from varifill.algebra import Equation, vanishing_ideal
 from varifill.algebra.ideal import MOST_MONOMIALS
-from varifill.solvers.survey import Finding, dimension, survey
+from varifill.solvers.survey import MOST_PIECE_ROWS, Finding, Piece, dimension, find_pieces, survey
 
 _MOST_EQUATIONS = 10
 
@@ -23,7 +23,8 @@ def describe(values: Floats, names: list[str], highest: int) -> Iterator[str]:
         yield "With fewer than two columns that vary, there is no structure to find."
         return
     values, names = values[:, varies], np.array(names)[varies].tolist()
-    findings, known = survey(values, highest)
+    pieces, filled = find_pieces(values) if highest > 1 else ([], values)
+    findings, known = survey(filled, highest)
     observed = (~np.isnan(values)).sum(axis=1)
     yield ""
     yield "degree  monomials  lifted rank  entries needed per row  rows that have them"
@@ -39,7 +40,30 @@ def describe(values: Floats, names: list[str], highest: int) -> Iterator[str]:
     if equations:
         yield "Equations:"
         yield from (f"  {equation} = 0" for equation in equations)
-    yield _verdict(findings, known, observed, equations)
+    if pieces:
+        yield from _piece_lines(pieces, observed, int(np.isnan(filled).any(axis=1).sum()))
+    else:
+        yield _verdict(findings, known, observed, equations)
+
+
+def _piece_lines(pieces: list[Piece], observed: Ints, unfilled: int) -> Iterator[str]:
+    """Unless there is only one flat, a row needs one entry beyond the dimension, to tell its piece."""
+    alone, noisy = len(pieces) == 1 and pieces[0].shape != "curved", pieces[0].shape == "noisy"
+    where = "near" if noisy else "on"
+    yield f"The rows lie {where} a variety of {counted(len(pieces), 'piece')}:"
+    yield "pieces  dimension   shape  share of rows  entries needed per row  rows that have them"
+    for size, shape in sorted({(piece.dimension, piece.shape) for piece in pieces}):
+        shares = [piece.share for piece in pieces if (piece.dimension, piece.shape) == (size, shape)]
+        needed = size + (not alone)
+        yield (
+            f"{len(shares):6}  {size:9}  {shape:>6}  {sum(shares):13.0%}  {needed:22}  "
+            f"{np.mean(observed >= needed):19.0%}"
+        )
+    if noisy:
+        yield "Fills will be about as good as the noise allows; `varifill evaluate` measures how good."
+        return
+    if unfilled and len(observed) <= MOST_PIECE_ROWS:
+        yield f"Undetermined, so that their fills will be estimates: {counted(unfilled, 'row')}."
 
 
 def _gap_lines(gaps: Bools, names: list[str]) -> Iterator[str]:

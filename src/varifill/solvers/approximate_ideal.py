@@ -16,9 +16,11 @@ from varifill.solvers.finish import ANCHORS
 from varifill.solvers.variety import Variety, gap_slots
 
 STEPS = 8
+"""From a statistical fill, Gauss-Newton reaches the noise within so many."""
 OTHER_STARTS = 4
+"""Anchors from which other roots are sought."""
 VAGUE = 0.05
-"""Further low points are sought for rows with a spread above this share of a typical entry."""
+"""Further low points are sought for rows with a standard deviation above this share of a typical entry."""
 
 
 @stored("near ideal", "degree", "basis", "anchors", "tolerance")
@@ -44,17 +46,17 @@ class ApproximateIdeal(Variety):
     def misfit(self, X: Floats, offset: Floats) -> Floats:
         return np.sqrt(np.maximum(np.einsum("fr,fr->r", self.lift(X), offset), 1e-14))
 
-    def posterior(self, start: Floats, gaps: Bools, spreads: Floats) -> tuple[Floats, Floats]:
-        """The gaps' means and variances, where `start` and `spreads` are what is known beforehand."""
-        first = self._low_point(start, start, gaps, spreads)
+    def posterior(self, start: Floats, gaps: Bools, deviations: Floats) -> tuple[Floats, Floats]:
+        """The gaps' means and variances, where `start` and `deviations` are what is known beforehand."""
+        first = self._low_point(start, start, gaps, deviations)
         means, variances = start + first[0], first[1]
-        vague = np.flatnonzero((spreads * gaps).max(axis=1) > VAGUE / np.sqrt(start.shape[1]))
+        vague = np.flatnonzero((deviations * gaps).max(axis=1) > VAGUE / np.sqrt(start.shape[1]))
         if len(vague):
-            start, gaps, spreads, first = start[vague], gaps[vague], spreads[vague], first[:, vague]
+            start, gaps, deviations, first = start[vague], gaps[vague], deviations[vague], first[:, vague]
             # A mean lies between the roots, so a second root is often opposite the first.
             others = [start - first[0], start - 3 * first[0]]
             others += list(self.starts(start, gaps).swapaxes(0, 1)[:OTHER_STARTS])
-            found = [first, *(self._low_point(other, start, gaps, spreads) for other in others)]
+            found = [first, *(self._low_point(other, start, gaps, deviations) for other in others)]
             shifts, own, scores = np.stack(found, axis=1)
             weights = np.exp(scores - scores.max(axis=0))
             weights /= weights.sum(axis=0)
@@ -65,14 +67,14 @@ class ApproximateIdeal(Variety):
             )
         return means, variances
 
-    def _low_point(self, origin: Floats, start: Floats, gaps: Bools, spreads: Floats) -> Floats:
+    def _low_point(self, origin: Floats, start: Floats, gaps: Bools, deviations: Floats) -> Floats:
         """3 x rows x columns: the shift from `start`, its variances, and the row's log weight.
 
-        The point is taken as a least-squares fit with unknown noise, and joined with the spreads as a prior.
+        The point is taken as a least-squares fit with unknown noise, and joined with the prior.
         """
         slots, real = gap_slots(gaps)
         each, freedom = (np.arange(len(start))[:, None], slots), start.shape[1] - 1
-        prior = np.where(real, np.maximum(spreads[each], 1e-9) ** -2.0, 1.0)
+        prior = np.where(real, np.maximum(deviations[each], 1e-9) ** -2.0, 1.0)
         rows, misfits = self.descend(origin, gaps, STEPS)
         squares = (misfits * np.linalg.norm(rows, axis=1) ** self.degree) ** 2
         sharpness = self.curvature(rows, slots, real) * (freedom / squares)[:, None, None]

@@ -54,6 +54,8 @@ def complete(
         root of the total variance.
     solver : {"auto", "irls", "nuclear"}
         The fast solver, the paper's Algorithm 1, or convex nuclear-norm completion, which needs degree 1.
+        Above degree 1 the fast solver first looks for flat pieces, and lifts only what they leave; `p`,
+        `init`, `gamma`, `eta` and `max_iter` act on that lift.
     p : float from 0 to 1, optional
         The Schatten exponent; 0 is the log-determinant. By default 0, and 0.5 for "irls".
     noise : float
@@ -73,7 +75,7 @@ def complete(
     progress : callable, optional
         Called with the share of the work done, from 0 to 1.
     random_state : int
-        Seeds the patches and the held-out cells.
+        Seeds the search for pieces, the patches and the held-out cells.
 
     Returns
     -------

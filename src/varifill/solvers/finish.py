@@ -12,9 +12,15 @@ from varifill.solvers.newton import polish
 from varifill.solvers.variety import Placement, Shape, Variety
 
 MAX_CELLS = 30_000_000
-MAX_ROWS = 3000
+"""Of the lifted rows: 240 MB."""
+MAX_ROWS, FEWEST_ROWS = 3000, 500
+"""A variety is learnt from a sample of so many. Without room for the fewest, none is sought."""
 ANCHORS = 1000
+"""Rows that are kept as starts for new ones: enough for every branch to have some nearby."""
 VISIBLE_GAP = 2.5
+"""The fall between singular values at which a rank is tried. A rank that failed needs twice its last."""
+TOLERANCE_FACTOR, NOISY_TOLERANCE_FACTOR, LEAST_TOLERANCE = 30.0, 5.0, 1e-9
+"""A row is on the variety within so many typical residuals. Rounding has longer tails than stated noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +41,7 @@ class Finisher:
     def __init__(self, gaps: Bools, degree: int, noise: float, rng: np.random.Generator) -> None:
         self.gaps, self.degree, self.noise, self.rng = gaps, degree, noise, rng
         count = min(MAX_ROWS, MAX_CELLS // lifted_dimension(gaps.shape[1], degree, homogeneous=True))
-        self.possible = count >= min(len(gaps), 500)
+        self.possible = count >= min(len(gaps), FEWEST_ROWS)
         self.sample = np.sort(rng.permutation(len(gaps))[:count])
         self.failed: dict[int, float] = {}
 
@@ -63,7 +69,9 @@ class Finisher:
         if open_rows.any() and rigid[open_rows].mean() < 0.5:
             return None  # The gaps have only been bent to fit equations that nothing confirms.
         anchors = state.X[rigid][:: -(-int(rigid.sum()) // ANCHORS)]
-        tolerance = max(1e-9, (5 if self.noise else 30) * typical)
+        tolerance = max(
+            LEAST_TOLERANCE, (NOISY_TOLERANCE_FACTOR if self.noise else TOLERANCE_FACTOR) * typical
+        )
         variety = Variety(self.degree, state.basis, anchors, tolerance)
         start = X.copy()
         start[self.sample[sound]] = state.X
@@ -102,5 +110,5 @@ def variety_through(rows: Floats, degree: int) -> Variety | None:
         return None  # Rows that each add a direction of their own vouch for nothing.
     basis = vectors[:, :rank]
     residuals = np.linalg.norm(lifted - basis @ (basis.T @ lifted), axis=0)
-    tolerance = max(1e-9, 30 * float(np.quantile(residuals, 0.75)))
+    tolerance = max(LEAST_TOLERANCE, TOLERANCE_FACTOR * float(np.quantile(residuals, 0.75)))
     return Variety(degree, basis, rows[:: -(-len(rows) // ANCHORS)], tolerance)

@@ -11,6 +11,14 @@ from varifill.algebra import dense
 from varifill.algebra.monomials import monomials
 from varifill.solvers.variety import TINY, Variety, gap_slots
 
+STEPS, STALLED = 15, 0.85
+"""Exact data gains digits at every step, so one that leaves this share of the cost has met the noise."""
+STEP_REDUCTION, STEP_ITERATIONS = 3e-3, 60
+RIGID_REDUCTION, RIGID_ITERATIONS = 1e-6, 400
+"""Of conjugate gradients: rough for a step, which the next corrects, and fine for the test of rigidity."""
+RIGID = 2e-3
+"""What may be left of a unit nudge. A free direction leaves about 1."""
+
 
 class Linearisation:
     """The rank constraint near one fill. `basis` is a guess of the lifted span, which is refined here."""
@@ -65,7 +73,9 @@ class Linearisation:
         return solution
 
     def step(self) -> Floats:
-        return self._solve(-self.lift.pull(self.below, self.offset) * self.gaps, 3e-3, 60)
+        return self._solve(
+            -self.lift.pull(self.below, self.offset) * self.gaps, STEP_REDUCTION, STEP_ITERATIONS
+        )
 
     def rigid(self, rng: np.random.Generator) -> Bools:
         """Rows that cannot move without raising the rank, even if the variety moves with them.
@@ -73,14 +83,14 @@ class Linearisation:
         A random nudge is solved back; what does not come back lies in the constraint's null space.
         """
         nudge = rng.standard_normal(self.X.shape) * self.gaps
-        left = nudge - self._solve(self._apply(nudge), 1e-6, 400)
-        return np.abs(left).max(axis=1) < 2e-3
+        left = nudge - self._solve(self._apply(nudge), RIGID_REDUCTION, RIGID_ITERATIONS)
+        return np.abs(left).max(axis=1) < RIGID
 
 
 def polish(X: Floats, gaps: Bools, degree: int, basis: Floats) -> Linearisation:
     """Take Gauss-Newton steps until rounding, or noise in the data, stops them."""
     state = Linearisation(X, gaps, degree, basis)
-    for _ in range(15):
+    for _ in range(STEPS):
         if state.cost < 2e-15 * np.sqrt(len(X)):
             break
         step = state.step()
@@ -91,6 +101,6 @@ def polish(X: Floats, gaps: Bools, degree: int, basis: Floats) -> Linearisation:
         else:
             break
         state, before = trial, state.cost
-        if state.cost > 0.85 * before:
+        if state.cost > STALLED * before:
             break
     return state

@@ -7,6 +7,7 @@ from varifill.solvers.problem import Options, Problem, Solution
 from varifill.solvers.result import Step
 
 IMBALANCE = 5.0
+"""The threshold is halved or doubled when ADMM's two residuals differ by more than this factor."""
 BALANCED_STEPS = 500
 """The threshold is fixed after this many steps, which ADMM needs to be sure of converging."""
 

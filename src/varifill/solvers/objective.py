@@ -11,6 +11,9 @@ from varifill.algebra.kernels import Kernel, Polynomial
 from varifill.algebra.monomials import lifted_dimension, monomials
 
 BLOCK_CELLS = 4_000_000
+"""Of lifted rows at a time, so that memory does not grow with the rows."""
+FEATURE_SHARE = 0.8
+"""The feature form is cheaper below this many features per row; lifting costs the rest."""
 
 
 def penalty(gram: Floats, gamma: float, p: float) -> tuple[float, Floats]:
@@ -55,5 +58,5 @@ def feature_count(X: Floats, kernel: Kernel) -> float:
 
 def objective(X: Floats, kernel: Kernel, gamma: float, p: float) -> tuple[float, Floats]:
     """Value and gradient in the cheaper form."""
-    form = feature_form if feature_count(X, kernel) < 0.8 * len(X) else kernel_form
+    form = feature_form if feature_count(X, kernel) < FEATURE_SHARE * len(X) else kernel_form
     return form(X, kernel, gamma, p)

@@ -37,10 +37,11 @@ class Completion:
     rank : int
         The rank of the lifted rows; where no variety was confirmed, their effective rank.
     residuals : array of shape (rows,)
-        How far each lifted row is from the span of the others, relative to its length.
+        How far each row is from its piece or, lifted, from the span of the others; relative to its length.
     undetermined : boolean array of shape (rows,)
-        Rows that their observed entries do not pin down: too few entries, several roots, or no point
-        of the variety that fits. Where no variety was confirmed, every row with a gap.
+        Rows that their observed entries do not pin down: too few entries, several roots or pieces, or
+        no point of the variety that fits.
+        Where no variety was confirmed, every row with a gap.
     history : tuple of Step
     """
 

@@ -48,10 +48,15 @@ class Units:
 def balanced(values: Floats, coef0: float, *, per_column: bool = True, unit_rows: bool = True) -> Units:
     """Units in which a typical row has length 1, centred unless the kernel is homogeneous."""
     centre = column_means(values) if coef0 else np.zeros(values.shape[1])
-    spread = root_mean_square(values - centre)
+    deviations = root_mean_square(values - centre)
     if not per_column:
-        spread[:] = root_mean_square(spread[:, None])[0]
-    return Units(centre, np.where(spread > 0, spread, 1.0) * np.sqrt(len(spread)), np.sqrt(coef0), unit_rows)
+        deviations[:] = root_mean_square(deviations[:, None])[0]
+    return Units(
+        centre,
+        np.where(deviations > 0, deviations, 1.0) * np.sqrt(len(deviations)),
+        np.sqrt(coef0),
+        unit_rows,
+    )
 
 
 def by_longest_row(values: Floats, coef0: float) -> Units:

@@ -16,6 +16,9 @@ from varifill.algebra import dense
 from varifill.algebra.monomials import Monomials, monomials
 
 STARTS = 12
+"""The nearest anchors from which a stuck row is tried again."""
+SETTLED = 3e-3
+"""A row whose misfit changes by less than this share is at a minimum."""
 TINY = 1e-30
 """Added to the size of a row, which may be all zeros."""
 
@@ -139,7 +142,7 @@ class Variety:
             X[moved], offset[:, moved] = rows[better], new_offset[:, better]
             cost[moved] *= ratio[better]
             damping[active] = np.where(better, np.maximum(damping[active] / 10, 1e-12), damping[active] * 30)
-            settled = (np.abs(ratio - 1) < 3e-3) | (np.abs(step).max(axis=1) < 1e-13)
+            settled = (np.abs(ratio - 1) < SETTLED) | (np.abs(step).max(axis=1) < 1e-13)
             active = active[~settled]
         return X, cost / np.maximum(np.linalg.norm(X, axis=1) ** self.degree, 1e-300)
 

@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
 from varifill._util.records import stored
-from varifill._util.threads import parallel_map
 from varifill._util.types import Bools, Floats, Ints
 from varifill.algebra.kernels import Polynomial
 from varifill.algebra.monomials import lifted_dimension, monomials
-from varifill.models.settings import Settings
-from varifill.models.table.probe import Probe
+from varifill.models.table.probe import FEWEST_HIDDEN, Probe, is_coarse
 from varifill.solvers import continuation, default
 from varifill.solvers.completion import pose
 from varifill.solvers.finish import variety_through
@@ -25,16 +22,27 @@ from varifill.solvers.variety import Shape
 BLIND_WORK = 3e9
 """The multiplications that a step may take where too few cells are hidden to try it first."""
 CHEAP_WORK = 3e7
+"""Up to so many, a solve is tried on a weak sign; beyond, the trial's error must be below CLEAR_LEAD."""
+CLEAR_LEAD, LEVEL, STILL_FALLING = 0.3, 1.05, 0.75
+"""A trial's error over the statistical fill's, when far ahead and when level; and over the last trial's."""
 POOR_START = 0.07
+"""From a statistical fill with more error, in standard deviations, a trial may stall on exact data."""
 SOLVE_STEPS = 600
+"""Exact data shows its rank within a few hundred steps from the statistical fill."""
+MOST_MONOMIALS = 500
+"""For the equations of complete rows, whose cost is cubic in this."""
 LEAST_FLAT_SHARE = 0.2
 """Exact pieces with fewer of the rows are no reason to lift the others."""
+TESTED_ROWS, LEAST_RIGHT = 500, 0.95
+"""A variety is tested on so many rows, and this share of its exact fills must be right."""
+ENOUGH, BETTER = 0.9, 0.02
+"""Shares of the hidden cells: with the first the search ends, and a later variety must add the second."""
 
 
 @stored("exact variety", "columns", "units", "variety", "logarithmic")
 @dataclass(frozen=True, eq=False)
 class ExactVariety:
-    """With `logarithmic`, it is the logarithms of the columns that lie on the variety."""
+    """The table's `columns`, in these `units`, lie on `variety`; with `logarithmic`, their logarithms do."""
 
     columns: Ints
     units: Units
@@ -86,42 +94,35 @@ class ExactVariety:
 
 def fit(probe: Probe) -> ExactVariety | None:
     """The variety that the table lies on, if one is found and gets the hidden cells right."""
-    table = probe.table
-    return Search(table.values, table.hidden, table.guess, probe.columns, probe.settings, probe).run()
+    return _Search(probe).run()
 
 
-@dataclass(frozen=True, eq=False)
-class Search:
-    """`guess` is a fill of `values` that was made without the `hidden` cells."""
-
-    values: Floats
-    hidden: Bools
-    guess: Floats
-    columns: Ints
-    settings: Settings
-    probe: Probe
+class _Search:
+    def __init__(self, probe: Probe) -> None:
+        self.probe, self.columns, self.settings = probe, probe.columns, probe.settings
+        self.values, self.hidden, self.guess = probe.table.values, probe.table.hidden, probe.table.guess
 
     def run(self) -> ExactVariety | None:
         """The variety that fills most hidden cells, if it gets them right."""
         best, most = None, 0.0
         for exact in self._candidates():
             share = self._share_right(exact)
-            if share > most + 0.02:
+            if share > most + BETTER:
                 best, most = exact, share
-            if most > 0.9 or (best and isinstance(best.variety, Union) and best.variety.exhaustive):
+            if most > ENOUGH or (best and isinstance(best.variety, Union) and best.variety.exhaustive):
                 break
         return best
 
     def _share_right(self, exact: ExactVariety) -> float:
-        rows = np.flatnonzero(self.hidden.any(axis=1))[:500]
-        if self.hidden[rows].sum() < 10:
+        rows = np.flatnonzero(self.hidden.any(axis=1))[:TESTED_ROWS]
+        if self.hidden[rows].sum() < FEWEST_HIDDEN:
             return 1.0
         placed, pinned = exact.place(np.where(self.hidden, np.nan, self.values)[rows], self.guess[rows])
         tested = (pinned & self.hidden[rows])[:, exact.columns]
         placed, truth = (exact.view(each) / exact.units.scale for each in (placed, self.values[rows]))
         errors = np.abs(placed[tested] - truth[tested])
         right = np.count_nonzero(errors < 1e-6 + 300 * exact.variety.tolerance)
-        return right / self.hidden[rows].sum() if right >= 0.95 * len(errors) else 0.0
+        return right / self.hidden[rows].sum() if right >= LEAST_RIGHT * len(errors) else 0.0
 
     def _candidates(self) -> Iterator[ExactVariety]:
         own = self.values[:, self.columns]
@@ -131,7 +132,7 @@ class Search:
             if degree == (self.settings.degree or 2):
                 yield from self._by_pieces()
             size = lifted_dimension(own.shape[1], degree)
-            if size > 500 * self.settings.work**0.5 or len(complete) < size + 5:
+            if size > MOST_MONOMIALS * self.settings.work**0.5 or len(complete) < size + 5:
                 unsettled.append(degree)
             elif exact := self._through(complete[: 4 * size + 200], self.columns, degree):
                 yield exact
@@ -160,7 +161,7 @@ class Search:
         """Products of powers of positive columns are linear in logarithms, whatever their degree."""
         positive = self.columns[np.fmin.reduce(self.values[:, self.columns]) > 0]
         complete = self.values[:, positive][~np.isnan(self.values[:, positive]).any(axis=1)]
-        if 1 < len(positive) <= min(len(complete) - 6, 500):
+        if 1 < len(positive) <= min(len(complete) - 6, MOST_MONOMIALS):
             exact = self._through(np.log(complete[: 4 * len(positive) + 200]), positive, 1)
             yield from [replace(exact, logarithmic=True)] if exact else []
 
@@ -178,26 +179,28 @@ class Search:
             return ExactVariety(columns, units, variety)
         return self._through(complete[:, involved], columns[involved], degree) if involved.sum() > 1 else None
 
-    def _worth_solving(self, form: tuple[int, float]) -> bool:
+    def _worth_solving(self, degree: int) -> bool:
         """On exact data, a few steps match the statistical fill. A costly solve needs a clear lead."""
-        work, error = self.probe.work(form[0]), self.probe.error
+        work, error = self.probe.work(degree), self.probe.error
         if self.probe.asked or error is None:
             return self.probe.asked or work < BLIND_WORK
-        trial = self.probe.trial(*form)
-        if trial is None or trial.median > 1.05 or work > CHEAP_WORK:
-            return trial is not None and trial.median < 0.3
+        # Equations of a higher degree fit a few levels by accident.
+        trial = None if degree > 2 and is_coarse(self.probe.values) else self.probe.trial(degree)
+        if trial is None or trial.median > LEVEL:
+            return False
+        if work > CHEAP_WORK:
+            return trial.median < CLEAR_LEAD
         # An error that levels off is noise, unless the probe began so far off that it may be stuck.
-        before, last = (each.median for each in self.probe.ladder(*form)[-2:])
-        return last < max(0.75 * before, 0.95 if error > POOR_START else 0.1)
+        before, last = (each.median for each in self.probe.ladder(degree)[-2:])
+        return last < max(STILL_FALLING * before, 1 / LEVEL if error > POOR_START else CLEAR_LEAD / 3)
 
     def _across_gaps(self, degrees: list[int]) -> Iterator[ExactVariety]:
+        """The closer the statistical fill, the lower gamma can start."""
         values, error = self.probe.values, None if self.probe.asked else self.probe.error
-        for degree in degrees:
-            forms = [(degree, 0.0), (degree, 1.0)][degree != 2 :]
-            for _, coef0 in compress(forms, parallel_map(self._worth_solving, forms)):
-                units = balanced(values, coef0)
-                problem = pose(values, units, Polynomial(degree), self.probe.guess)[0]
-                eigenvalue = Stage(problem.kernel, 0.0).mean_eigenvalue(problem.start)
-                gamma = eigenvalue * float(np.clip(5 * (error or 1.0), 0.03, 1.0))
-                if found := continuation.solve(problem, self._options(gamma)).found:
-                    yield ExactVariety(self.columns, units, found.variety)
+        for degree in filter(self._worth_solving, degrees):
+            units = balanced(values, 1.0)
+            problem = pose(values, units, Polynomial(degree), self.probe.guess)[0]
+            eigenvalue = Stage(problem.kernel, 0.0).mean_eigenvalue(problem.start)
+            gamma = eigenvalue * float(np.clip(5 * (error or 1.0), 0.03, 1.0))
+            if found := continuation.solve(problem, self._options(gamma)).found:
+                yield ExactVariety(self.columns, units, found.variety)

@@ -20,13 +20,15 @@ from varifill.solvers.pieces.posterior import NoisyPieces
 from varifill.solvers.units import Units
 
 MOST_MONOMIALS = {2: 500, 3: 300, 4: 100}
+"""By degree. Filling a row costs their square, which at these sizes is ten times the mixtures' cost."""
 FEWEST_HELD = 50
+"""Fewer held-out cells cannot set the trust."""
 LEAST_GAIN, LEAST_GAIN_IF_LARGE = 0.07, 0.25
 """The share of the error to be removed: more in a table too large to fit on whole, as refining is slow."""
 MOST_MEDIAN_RATIO = 0.7
 """A trial whose mean error is no better is still tested if its median is this low: rows can be stuck."""
 SHARPENINGS = np.log([0.05, 0.2, 0.5, 1.0])
-"""Trust is learnt at these ratios of the new spread to the old, and interpolated between."""
+"""Trust is learnt at these ratios of the new standard deviation to the old, and interpolated between."""
 
 
 @stored("near variety", "columns", "units", "shape", "trust")
@@ -47,21 +49,21 @@ class NearVariety:
     def pieces(self) -> tuple[int, ...]:
         return tuple(rank - 1 for rank in self.shape.ranks) if isinstance(self.shape, NoisyPieces) else ()
 
-    def refine(self, rows: Floats, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+    def refine(self, rows: Floats, means: Floats, deviations: Floats) -> tuple[Floats, Floats]:
         """Better means and standard deviations of the gaps."""
-        return self.trusted(means, spreads, *self.propose(rows, means, spreads))
+        return self.trusted(means, deviations, *self.propose(rows, means, deviations))
 
-    def propose(self, rows: Floats, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+    def propose(self, rows: Floats, means: Floats, deviations: Floats) -> tuple[Floats, Floats]:
         gaps = np.isnan(rows[:, self.columns])
         open_rows = np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1))
-        moved, left = means.copy(), spreads.copy()
+        moved, left = means.copy(), deviations.copy()
 
         def solve(part: slice) -> None:
             block = np.ix_(open_rows[part], self.columns)
             problem, lengths = pose(rows[block], self.units, Polynomial(self.shape.degree), means[block])
             sizes = lengths * self.units.scale
             found, variances = self.shape.posterior(
-                problem.start, problem.gaps, np.pad(spreads[block] / sizes, ((0, 0), (1, 0)))
+                problem.start, problem.gaps, np.pad(deviations[block] / sizes, ((0, 0), (1, 0)))
             )
             moved[block] = self.units.backward(np.where(problem.gaps, found, problem.start), lengths)
             left[block] = np.sqrt(np.maximum(variances[:, 1:], 1e-30)) * sizes
@@ -69,10 +71,12 @@ class NearVariety:
         parallel_map(solve, chunks(len(open_rows), lifted_dimension(len(self.columns), self.degree) // 4))
         return moved, left
 
-    def trusted(self, means: Floats, spreads: Floats, moved: Floats, left: Floats) -> tuple[Floats, Floats]:
-        share = np.interp(np.log(left / spreads), SHARPENINGS, self.trust)
+    def trusted(
+        self, means: Floats, deviations: Floats, moved: Floats, left: Floats
+    ) -> tuple[Floats, Floats]:
+        share = np.interp(np.log(left / deviations), SHARPENINGS, self.trust)
         return means + share * (moved - means), np.hypot(
-            (1 - share) * spreads, np.sqrt(share * (2 - share)) * left
+            (1 - share) * deviations, np.sqrt(share * (2 - share)) * left
         )
 
 
@@ -84,12 +88,12 @@ def fit(
     columns: Columns,
     rows: Floats,
     means: Floats,
-    spreads: Floats,
+    deviations: Floats,
     held: HeldOut,
     *,
     whole: bool,
 ) -> tuple[Near, Floats, Floats] | None:
-    """With the refined means and spreads of `rows`, if that removes enough of the held-out error.
+    """With the refined means and deviations of `rows`, if that removes enough of the held-out error.
 
     `whole` says whether `rows` are all of the table.
     """
@@ -100,10 +104,10 @@ def fit(
         units = replace(units, centre=(units.centre - centre) / scale, scale=units.scale / scale)
         near = NearVariety(numeric, units, shape, np.ones(len(SHARPENINGS)))
         proposed = near.propose(
-            np.where(np.isin(np.arange(len(rows)), held.rows)[:, None], rows, 0.0), means, spreads
+            np.where(np.isin(np.arange(len(rows)), held.rows)[:, None], rows, 0.0), means, deviations
         )
-        near = replace(near, trust=_trust(held, means, spreads, *proposed))
-        refined = near.trusted(means, spreads, *proposed)
+        near = replace(near, trust=_trust(held, means, deviations, *proposed))
+        refined = near.trusted(means, deviations, *proposed)
         new, old = np.abs(held.errors(refined[0])), np.abs(held.errors(means))
         weights = column_weights(old, held.columns) * columns.numeric[held.columns]
         return (
@@ -131,9 +135,9 @@ def _best_trial(probe: Probe) -> Trial | None:
     def trials(degree: int) -> list[Trial]:
         size = lifted_dimension(probe.values.shape[1], degree)
         most = min(MOST_MONOMIALS.get(degree, 0) * probe.effort**0.5, len(probe.values) / 1.5)
-        first = probe.trial(degree, 1.0) if size <= most and probe.hidden.sum() >= FEWEST_HELD else None
+        first = probe.trial(degree) if size <= most and probe.hidden.sum() >= FEWEST_HELD else None
         hopeful = first and first.median < np.clip(1 + 4e6 / probe.work(degree), 1.1, 2.5)
-        return probe.ladder(degree, 1.0) if hopeful else []
+        return probe.ladder(degree) if hopeful else []
 
     found = chain(*parallel_map(trials, probe.degrees))
     return min(found, key=lambda trial: trial.mean + trial.median / 4, default=None)
@@ -144,10 +148,10 @@ def _ideal(trial: Trial) -> ApproximateIdeal:
     return ApproximateIdeal.through(trial.problem.start, trial.problem.kernel.degree, trial.gamma / 3)
 
 
-def _trust(held: HeldOut, means: Floats, spreads: Floats, moved: Floats, left: Floats) -> Floats:
+def _trust(held: HeldOut, means: Floats, deviations: Floats, moved: Floats, left: Floats) -> Floats:
     """A local least-squares fit of the held-out errors to the proposed corrections."""
     cells = held.rows, held.columns
-    ratios, shifts = np.log(left / spreads)[cells], (moved - means)[cells]
+    ratios, shifts = np.log(left / deviations)[cells], (moved - means)[cells]
     weights = np.array([np.interp(ratios, SHARPENINGS, knot) for knot in np.eye(len(SHARPENINGS))])
-    weights /= spreads[cells] + np.median(spreads[cells])
+    weights /= deviations[cells] + np.median(deviations[cells])
     return np.asarray(np.clip(weights @ (-held.errors(means) * shifts) / (weights @ shifts**2 + 1e-30), 0, 1))

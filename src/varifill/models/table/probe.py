@@ -16,9 +16,17 @@ from varifill.solvers.stage import Stage
 from varifill.solvers.units import Units, balanced
 
 MOST_ROWS = 2000
+"""Trials use so many, which is four rows for each monomial of the largest lift that is tried cheaply."""
 MOST_PIECE_ROWS = 30_000
 """Enough to show a piece that holds one row in a thousand."""
+COARSE = 0.02
+"""Unless asked, no pieces are sought where cells collide more often, as with fewer than 50 even levels."""
 STEPS = 20
+"""Of each trial: enough to pass the statistical fill on exact data."""
+MOST_TRIALS, LADDER_GAIN = 4, 0.85
+"""Gamma falls tenfold up to so many times, while each trial's error is below this share of the last."""
+FEWEST_HIDDEN = 10
+"""Fewer cells say nothing about a fill's error."""
 LARGEST_ERROR = 0.35
 """Nothing is tried if the statistical fill's median held-out error, in standard deviations, is above."""
 MOST_WORK = 1e8
@@ -56,8 +64,18 @@ class Pieces:
         values = values[np.ix_(chosen, columns)]
         units = balanced(values, 1.0)
         problem = pose(values, units, Polynomial(settings.degree or 2))[0]
-        effort = settings.work * (default.EFFORT if _asked(settings) else 1.0) * (settings.degree != 1)
+        effort = default.EFFORT if _asked(settings) else float(not is_coarse(values))
+        effort *= settings.work * (settings.degree != 1)
         return cls(units, problem, default.pieces_of(problem, effort, settings.seed))
+
+
+def is_coarse(values: Floats) -> bool:
+    """Whether two observed cells of the median column are often equal."""
+    rates = []
+    for column in values[:: -(-len(values) // MOST_ROWS)].T:
+        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+        rates.append(counts @ (counts - 1) / max(counts.sum() * (counts.sum() - 1), 1))
+    return bool(np.median(rates) > COARSE)
 
 
 def _asked(settings: Settings) -> bool:
@@ -94,7 +112,7 @@ class Probe:
     hidden: Bools
     guess: Floats
     degrees: list[int]
-    _ladders: dict[tuple[int, float], list[Trial]] = field(default_factory=dict)
+    _ladders: dict[int, list[Trial]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -121,7 +139,7 @@ class Probe:
     @property
     def error(self) -> float | None:
         """The median error of the guess, if enough cells are hidden to tell."""
-        return float(np.median(self._misses(self.guess))) if self.hidden.sum() >= 10 else None
+        return float(np.median(self._misses(self.guess))) if self.hidden.sum() >= FEWEST_HIDDEN else None
 
     @property
     def asked(self) -> bool:
@@ -131,7 +149,7 @@ class Probe:
         sizes = len(self.values), lifted_dimension(self.values.shape[1], degree)
         return max(sizes) * min(sizes) ** 2 / self.effort
 
-    def trial(self, degree: int, coef0: float) -> Trial | None:
+    def trial(self, degree: int) -> Trial | None:
         """None if it is not worth its cost."""
         error = self.error
         if error is None or error > LARGEST_ERROR:
@@ -139,18 +157,20 @@ class Probe:
         allowed = SLIGHT_WORK if degree > 2 and error > LARGEST_ERROR / 10 else MOST_WORK
         if self.work(degree) * max(error, 0.003) > allowed:
             return None
-        if (degree, coef0) not in self._ladders:
-            units, stage = balanced(self.values, coef0), Stage(Polynomial(degree), 0.0)
+        if degree not in self._ladders:
+            units, stage = balanced(self.values, 1.0), Stage(Polynomial(degree), 0.0)
             holed = np.where(self.hidden, np.nan, self.values)
             problem, lengths = pose(holed, units, stage.kernel, self.guess)
             gamma = stage.mean_eigenvalue(problem.start) * float(np.clip(error**2, 1e-7, 1e-2))
-            self._ladders[degree, coef0] = [self._scored(Trial(units, problem, lengths, gamma).advanced())]
-        return self._ladders[degree, coef0][0]
+            self._ladders[degree] = [self._scored(Trial(units, problem, lengths, gamma).advanced())]
+        return self._ladders[degree][0]
 
-    def ladder(self, degree: int, coef0: float) -> list[Trial]:
+    def ladder(self, degree: int) -> list[Trial]:
         """A `trial` that was made, and more at falling gamma, for as long as they gain."""
-        trials = self._ladders[degree, coef0]
-        while len(trials) < 2 or (len(trials) < 4 and trials[-1].median < 0.85 * trials[-2].median):
+        trials = self._ladders[degree]
+        while len(trials) < 2 or (
+            len(trials) < MOST_TRIALS and trials[-1].median < LADDER_GAIN * trials[-2].median
+        ):
             trials.append(self._scored(replace(trials[-1], gamma=trials[-1].gamma / 10).advanced()))
         return trials
 
@@ -162,5 +182,5 @@ class Probe:
         return replace(trial, median=median, mean=float(own @ weights / (other @ weights)))
 
     def _misses(self, fill: Floats) -> Floats:
-        spread = balanced(self.values, 1.0).scale / np.sqrt(self.values.shape[1])
-        return (np.abs(fill - self.values) / spread)[self.hidden]
+        deviations = balanced(self.values, 1.0).scale / np.sqrt(self.values.shape[1])
+        return (np.abs(fill - self.values) / deviations)[self.hidden]

@@ -7,25 +7,22 @@ from dataclasses import dataclass
 
 CELL_WORK = 4e3
 FIXED_WORK = 2.5e7
-MOST_CELLS = 100_000
-"""With these, a search that finds nothing takes about a tenth of the time of the imputer's fit."""
+MOST_CELLS = 60_000
+FULL_WIDTH = 16
+"""With these, a search that finds nothing takes about a tenth of the time of the imputer's fit.
+
+That fit, and the number of pieces that can hide in a table, both shrink with fewer columns than this.
+"""
 OVERDRAFT = 0.5
 """The share of the allowance by which a promising candidate may overrun it."""
 
 
 @dataclass
 class Budget:
-    """`allowance` is what may be spent before the next find."""
+    """`allowance` is what may be spent; finds raise it."""
 
     allowance: float
     spent: float = 0.0
-
-    @classmethod
-    def for_cells(cls, cells: int, effort: float) -> "Budget":
-        return cls(effort * (FIXED_WORK + CELL_WORK * min(cells, MOST_CELLS)))
-
-    def renew(self, cells: int, effort: float) -> None:
-        self.allowance, self.spent = self.for_cells(cells, effort).allowance, 0.0
 
     @property
     def exhausted(self) -> bool:
@@ -45,6 +42,11 @@ class Budget:
     def charge_product(self, shape: tuple[int, ...], rank: int) -> None:
         columns, rows = shape
         self.spent += 3e4 + rows * (rank**2 + columns * (2 + rank / 3))
+
+
+def unit_allowance(columns: int, rows: int) -> float:
+    """For an effort of 1."""
+    return (FIXED_WORK + CELL_WORK * min(columns * rows, MOST_CELLS)) * min(1.0, columns / FULL_WIDTH)
 
 
 def step_work(columns: int, rows: int, rank: int, components: int) -> float:

@@ -52,16 +52,16 @@ class NoisyPieces:
         found = (self.mixture.expect(each.normalised(self.column_scales, float)[0]) for each in blocks)
         return np.vstack([each.shares.T for each in found])
 
-    def posterior(self, start: Floats, gaps: Bools, spreads: Floats) -> tuple[Floats, Floats]:
-        """Every cell's mean and variance. A row that fits no piece keeps its `start` and `spreads`."""
-        found = [self._posterior(start[at], gaps[at], spreads[at]) for at in self._blocks(len(start))]
+    def posterior(self, start: Floats, gaps: Bools, deviations: Floats) -> tuple[Floats, Floats]:
+        """Every cell's mean and variance. A row that fits no piece keeps its `start` and `deviations`."""
+        found = [self._posterior(start[at], gaps[at], deviations[at]) for at in self._blocks(len(start))]
         return np.vstack([means for means, _ in found]), np.vstack([variances for _, variances in found])
 
     def _blocks(self, count: int) -> list[slice]:
         size = max(16, BLOCK_CELLS // self.mixture.loadings.size)
         return [slice(at, at + size) for at in range(0, count, size)]
 
-    def _posterior(self, start: Floats, gaps: Bools, spreads: Floats) -> tuple[Floats, Floats]:
+    def _posterior(self, start: Floats, gaps: Bools, deviations: Floats) -> tuple[Floats, Floats]:
         rows, sizes = Observed.of(start, gaps).normalised(self.column_scales, float)
         found, loadings = self.mixture.expect(rows), self.mixture.loadings.transpose(1, 0, 2)
         count, rank, _ = loadings.shape
@@ -70,6 +70,6 @@ class NoisyPieces:
         roots = found.factors.reshape(rank, rank, count, -1).transpose(0, 2, 3, 1) @ loadings
         own = ((roots**2).sum(axis=0) + self.mixture.noise[:, None, None]) * found.scales[:, :, None]
         shares = np.vstack([found.shares, found.background])[:, :, None]
-        fills, own = np.vstack([fills, start[None]]), np.vstack([own * units**2, spreads[None] ** 2])
+        fills, own = np.vstack([fills, start[None]]), np.vstack([own * units**2, deviations[None] ** 2])
         means = (shares * fills).sum(axis=0)
         return means, (shares * (own + (fills - means) ** 2)).sum(axis=0)

@@ -29,7 +29,7 @@ REDUNDANCY = 1.3
 SPARE_EQUATIONS = 8
 """So many more are asked for, which matters where the unknowns are few."""
 BASIS_NATS = 4.0
-"""The price of each unknown of a basis. On random rows the search saves up to about 2 by overfitting."""
+"""The price of each unknown of a basis. At this, overfitting finds no piece in random rows."""
 WHITE = 1.4
 """How far the residuals' top eigenvalue may exceed the edge of the Marchenko-Pastur law."""
 FEWEST_NOISY_DIRECTIONS = 3
@@ -37,8 +37,13 @@ FEWEST_NOISY_DIRECTIONS = 3
 SHUNNED = 0.6
 """A column is suspect if a piece's rows see it less than this share as often as other rows do."""
 REGRESSION_STEPS = 8
+"""Of reweighted least squares, which shed the few rows that agree by chance."""
 NEWTON_STEPS, INNER_STEPS, RIGIDITY_STEPS = 25, 30, 300
+"""Limits only: a piece takes about 8 steps of 10 inner ones."""
+WIDER_IF_WHITE, WIDER_IF_NOT = 0.5, 0.8
+"""One more direction is taken if it leaves no more than this share of the noise."""
 SPLIT_TRIES = 3
+"""Bases of rows to try. One is enough where the smaller subspaces are independent."""
 
 
 class _NormalEquations:
@@ -89,7 +94,10 @@ class Refiner:
             if not _is_significant(fit, offered) or self.budget.overdrawn:
                 return []
             wider, white = self._widened(fit), _is_white(fit)
-            if not wider or wider.unbiased_noise() > (0.5 if white else 0.8) * fit.unbiased_noise():
+            if (
+                not wider
+                or wider.unbiased_noise() > (WIDER_IF_WHITE if white else WIDER_IF_NOT) * fit.unbiased_noise()
+            ):
                 fit = fit if white else None
                 break
             fit = wider

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from varifill._util.types import Bools, Floats, Ints
-from varifill.solvers.pieces.budget import Budget, step_work
+from varifill.solvers.pieces.budget import Budget, step_work, unit_allowance
 from varifill.solvers.pieces.flat import Flat, Projection
 from varifill.solvers.pieces.mixture import Mixture
 from varifill.solvers.pieces.observed import Observed
@@ -31,8 +31,9 @@ CONSTANT_SIZE = 0.4
 FIRST_NOISE = 0.6
 """Of a new component, and of one that is heated."""
 ROUND_STEPS = 15
-"""Between heatings. With 50, a search that is stuck takes three times as long to get free."""
+"""Between heatings. With 50, hard searches take over twice as long."""
 ROUNDS_PER_RANK = 3
+"""Most pieces collapse within two."""
 SHARP = 0.1
 FALLING = 0.93
 """A component whose noise is below SHARP, and falls by this factor at each step, is collapsing."""
@@ -43,20 +44,21 @@ PROMISING = 0.55
 SIGNAL = 10.0
 """A component's directions with less than this many times the noise variance are dropped."""
 ROWS_PER_COMPONENT, MOST_COMPONENTS = 60, 16
+"""More components find the first piece no sooner, and with fewer rows each they overfit."""
 SAMPLE_ROWS = 3000
 """Rows beyond these wait until others are taken out. This and MOST_COMPONENTS grow when all ranks fail."""
 FEWEST_STEPS = 20
 """Components and rows are cut until the allowance pays for so many steps."""
-EXACT_EFFORT, NOISY_EFFORT = 8.0, 2.0
-"""The least effort that follows a find. Noisy pieces are also found where there are none."""
+EXACT_EFFORT = 8.0
+"""The least effort that follows an exact piece, which proves that the search is worth while."""
+DOUBTFUL_REWARD = 2.0
+"""Noisy pieces, and those of tied cells, earn their share of the rows times this many first allowances."""
 OUTCLASSED = 30.0
 """No more than this lies between the noise levels of one table's pieces."""
 COVERED = 0.9
 """Pieces with this share of the rows describe the table. Noise puts a few percent out of every tolerance."""
 MOST_TIED = 0.25
 """Where more of the cells repeat a value of their column, rows can fit a piece by accident."""
-MOST_TIED_PIECES = 30
-"""There, a piece with a smaller share of the rows than one in so many earns no further search."""
 BLOCK_CELLS = 500_000
 
 
@@ -94,6 +96,8 @@ class Decomposition:
 
 def decompose(rows: Floats, gaps: Bools, *, affine: bool, effort: float, seed: int) -> Decomposition:
     """The pieces of rows of about unit length, whose first column is a constant if they are `affine`."""
+    if not effort:
+        return Decomposition((), np.full(len(rows), -1), np.ones(rows.shape[1]))
     observed = Observed.of(rows, gaps)
     scales = np.sqrt((observed.values**2).sum(axis=1) / np.maximum(observed.seen.sum(axis=1), 1))
     scales[scales == 0] = 1.0
@@ -133,7 +137,8 @@ class _Search:
         order = rng.permutation(len(rows))
         order = order[np.argsort(rows.counts[order] < np.median(rows.counts), kind="stable")]
         self.waiting = order[(rows.counts[order] > 1) & rows.values[:, order].any(axis=0)]
-        self.budget = Budget.for_cells(rows.values.size, effort)
+        self.first_allowance = effort * unit_allowance(self.width, len(rows))
+        self.budget = Budget(self.first_allowance)
         self.refiner = Refiner(self.budget, rng)
 
     def run(self) -> None:
@@ -268,9 +273,11 @@ class _Search:
             return False
         self.labels[self.waiting[fits]], self.waiting = len(self.flats), self.waiting[~fits]
         self.flats.append(flat)
-        if not self.tied or fits.mean() > 1 / MOST_TIED_PIECES:
-            least = EXACT_EFFORT if flat.exact and not self.tied else NOISY_EFFORT
-            self.budget.renew(len(self.waiting) * self.width, max(self.effort, least))
+        if flat.exact and not self.tied:
+            more = max(self.effort, EXACT_EFFORT) * unit_allowance(self.width, len(self.waiting))
+            self.budget.allowance = self.budget.spent + more
+        else:
+            self.budget.allowance += DOUBTFUL_REWARD * self.first_allowance * fits.sum() / len(self.rows)
         return True
 
 
