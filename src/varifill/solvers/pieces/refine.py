@@ -42,6 +42,10 @@ NEWTON_STEPS, INNER_STEPS, RIGIDITY_STEPS = 25, 30, 300
 """Limits only: a piece takes about 8 steps of 10 inner ones."""
 WIDER_IF_WHITE, WIDER_IF_NOT = 0.5, 0.8
 """One more direction is taken if it leaves no more than this share of the noise."""
+ZERO = 4.0
+"""A coordinate counts as zero within so many of its standard errors."""
+STANDS_OUT = 0.85
+"""Of the rows within twice that, a subspace has nearly all; a mere slab of a larger one has half."""
 SPLIT_TRIES = 3
 """Bases of rows to try. One is enough where the smaller subspaces are independent."""
 
@@ -178,7 +182,9 @@ class Refiner:
         inner = self._inner_rows(fit)
         if inner is not None:
             parts = [self._part(fit, chosen) for chosen in (inner, ~inner)]
-            if parts[0] and parts[0].rank < fit.rank:
+            # Under noise, a dense slab looks the same, but leaves rows that still span everything.
+            slab = fit.noise > EXACT_NOISE and parts[1] and parts[1].rank == fit.rank
+            if parts[0] and parts[0].rank < fit.rank and not slab:
                 return [flat for part in parts if part for flat in self._irreducible(part, offered)]
         axes, deviations = _principal_axes(fit)
         length = fit.rows.cell_size * np.sqrt(len(fit.basis))
@@ -220,12 +226,14 @@ class Refiner:
                 axis = _unit_columns(left[:, chosen[-1:]])
                 left = left - axis @ (axis.T @ left)
             duals = _unit_columns(np.linalg.pinv(fit.scores[:, chosen]).T.astype(float)).T
-            support = np.abs(duals @ fit.scores) > 4 * errors
+            sizes = np.abs(duals @ fit.scores) / errors
+            support = sizes > ZERO
             proper = np.flatnonzero(support.any(axis=0) & ~support.all(axis=0))
             if len(proper) > len(errors) / (fit.rank + 1):
                 matches = (support[:, proper[:200], None] == support[:, None]).all(axis=0).sum(axis=1)
-                inner = ~support[~support[:, proper[matches.argmax()]]].any(axis=0)
-                if inner.mean() > 1 / (fit.rank + 1):
+                distances = sizes[~support[:, proper[matches.argmax()]]].max(axis=0)
+                inner, within_twice = distances <= ZERO, distances <= 2 * ZERO
+                if inner.mean() > max(1 / (fit.rank + 1), STANDS_OUT * within_twice.mean()):
                     return np.asarray(inner)
         return None
 
