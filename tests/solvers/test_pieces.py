@@ -135,3 +135,12 @@ def test_inspect_reports_the_pieces_and_the_entries_that_they_need():
     assert "The rows lie on a variety of 3 pieces:" in lines and lines[-1].endswith("3 rows.")
     rows = [line.split() for line in lines[-3:-1]]
     assert [(*row[:3], row[4]) for row in rows] == [("2", "2", "flat", "3"), ("1", "3", "flat", "4")]
+
+
+def test_whole_numbers_that_fit_a_line_by_accident_are_undetermined():
+    rng = np.random.default_rng(0)
+    line, plane = (rng.integers(-3, 4, (100, rank)) @ rng.integers(1, 4, (rank, 5)) for rank in (1, 2))
+    truth = np.vstack([line, plane]).astype(float)
+    result = complete(hide_cells(truth, 0.45), coef0=0)
+    assert 0 < result.undetermined.mean() < 0.6
+    np.testing.assert_allclose(result.filled[~result.undetermined], truth[~result.undetermined], atol=1e-8)

@@ -197,7 +197,7 @@ def pose(
     if noise:
         slack = np.zeros(rows.shape)
         slack[:, bool(units.constant) :] = noise / units.scale / lengths
-    return Problem(first, gaps, kernel, slack, bool(units.constant)), lengths
+    return Problem(first, gaps, kernel, slack, bool(units.constant), lengths), lengths
 
 
 def _judged(solution: Solution, problem: Problem, options: Options) -> Solution:

@@ -21,6 +21,8 @@ EFFORT = 3.0
 """Times the imputer's: whoever calls the solver expects a variety."""
 FEWEST_CURVED_ROWS = 20
 """Fewer rows off the flat pieces are taken as strays, and not lifted."""
+MOST_TIED = 0.25
+"""Continuous values stay below this share of tied cells; counts and codes do not."""
 CHEAP_FEATURES = 500
 """Up to so many monomials, the lift checks whether noisy pieces are patches of something exact."""
 MOST_RANKED = 2000
@@ -44,8 +46,11 @@ def solve(problem: Problem, options: Options) -> Solution:
 
 
 def pieces_of(problem: Problem, effort: float, seed: int) -> Decomposition:
+    tied = problem.tied_share() > MOST_TIED
     with single_blas():
-        return decompose(problem.start, problem.gaps, affine=problem.affine, effort=effort, seed=seed)
+        return decompose(
+            problem.start, problem.gaps, affine=problem.affine, tied=tied, effort=effort, seed=seed
+        )
 
 
 def solve_by_pieces(
@@ -58,7 +63,9 @@ def solve_by_pieces(
     assert isinstance(problem.kernel, Polynomial)
     degree, rest = problem.kernel.degree, ~parts.exact
     flats = {index: flat for index, flat in enumerate(parts.flats) if flat.exact}
-    placement = Union(tuple(flats.values()), (), not rest.any(), degree).place(problem.start, problem.gaps)
+    placement = Union(tuple(flats.values()), (), not rest.any(), parts.tied, degree).place(
+        problem.start, problem.gaps
+    )
     spoilt, curved = placement.wrong.any(axis=1), []
     rest &= ~spoilt
     for index, flat in list(flats.items()):
@@ -74,7 +81,7 @@ def solve_by_pieces(
     if others.found and isinstance(variety := others.found.variety, Variety):
         curved.append(Curved(variety, variety.freedom(), None))
         rest[lifted] = ~others.found.placement.pinned
-    union = Union(tuple(flats.values()), tuple(curved), not (rest | spoilt).any(), degree)
+    union = Union(tuple(flats.values()), tuple(curved), not (rest | spoilt).any(), parts.tied, degree)
     if curved:
         placement = union.place(estimate, problem.gaps)
         placement.pinned[rest & problem.gaps.any(axis=1)] = False

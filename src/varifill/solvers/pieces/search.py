@@ -57,8 +57,8 @@ OUTCLASSED = 30.0
 """No more than this lies between the noise levels of one table's pieces."""
 COVERED = 0.9
 """Pieces with this share of the rows describe the table. Noise puts a few percent out of every tolerance."""
-MOST_TIED = 0.25
-"""Where more of the cells repeat a value of their column, rows can fit a piece by accident."""
+TIED_STRAYS = 0.01
+"""Pieces of tied cells may be chance lines of a grid, unless they leave no more than this share of rows."""
 BLOCK_CELLS = 500_000
 
 
@@ -69,6 +69,7 @@ class Decomposition:
     flats: tuple[Flat, ...]
     labels: Ints
     column_scales: Floats
+    tied: bool
 
     @property
     def coverage(self) -> float:
@@ -94,20 +95,24 @@ class Decomposition:
         return np.bincount(self.labels + 1, minlength=len(self.flats) + 1)[1:]
 
 
-def decompose(rows: Floats, gaps: Bools, *, affine: bool, effort: float, seed: int) -> Decomposition:
-    """The pieces of rows of about unit length, whose first column is a constant if they are `affine`."""
+def decompose(
+    rows: Floats, gaps: Bools, *, affine: bool, tied: bool, effort: float, seed: int
+) -> Decomposition:
+    """The pieces of rows of about unit length, whose first column is a constant if they are `affine`.
+
+    `tied` says that many cells repeat a value of their column, so that rows can fit a piece by accident.
+    """
     if not effort:
-        return Decomposition((), np.full(len(rows), -1), np.ones(rows.shape[1]))
+        return Decomposition((), np.full(len(rows), -1), np.ones(rows.shape[1]), tied)
     observed = Observed.of(rows, gaps)
     scales = np.sqrt((observed.values**2).sum(axis=1) / np.maximum(observed.seen.sum(axis=1), 1))
     scales[scales == 0] = 1.0
     if affine:
         scales[0] /= CONSTANT_SIZE
-    tied = _tied_share(rows, gaps, affine) > MOST_TIED
     search = _Search(observed, scales, effort / (1 + tied), tied, np.random.default_rng(seed))
     search.run()
     labels, flats = search.labels, search.flats
-    if tied and np.mean(labels < 0) > 0.01:
+    if tied and np.mean(labels < 0) > TIED_STRAYS:
         labels, flats = np.full(len(rows), -1), []
     # A piece inside one with more rows is no component of the variety.
     sizes, kept = np.bincount(labels + 1, minlength=len(flats) + 1)[1:], list[int]()
@@ -116,16 +121,7 @@ def decompose(rows: Floats, gaps: Bools, *, affine: bool, effort: float, seed: i
         around = [place for place, other in enumerate(kept) if flats[other].holds(flats[index])]
         renamed[index] = around[0] if around else len(kept)
         kept += [] if around else [index]
-    return Decomposition(tuple(flats[index] for index in kept), renamed[labels], scales)
-
-
-def _tied_share(rows: Floats, gaps: Bools, affine: bool) -> float:
-    """Rows were scaled, so ties show in the ratios to the constant or, without one, as zeros."""
-    step = -(-len(rows) // SAMPLE_ROWS)
-    values = np.where(gaps[::step], np.nan, rows[::step])
-    values = np.sort(values[:, 1:] / values[:, :1] if affine else values, axis=0)
-    same = np.abs(np.diff(values, axis=0)) <= 1e-13 * np.abs(values[1:])
-    return float(same.sum() / max(np.count_nonzero(~np.isnan(values)), 1))
+    return Decomposition(tuple(flats[index] for index in kept), renamed[labels], scales, tied)
 
 
 class _Search:

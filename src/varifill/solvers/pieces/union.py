@@ -58,17 +58,19 @@ class Curved:
         return Explanation(found.rows, found.residuals, fits, found.pinned, np.full(len(start), tolerance))
 
 
-@stored("union of pieces", "flats", "curved", "exhaustive", "degree")
+@stored("union of pieces", "flats", "curved", "exhaustive", "tied", "degree")
 @dataclass(frozen=True, eq=False)
 class Union:
     """It is `exhaustive` if every row that it was learnt from lies on it, so that no piece seems missing.
 
+    With `tied` values a row can pass a test by accident, so any other piece that fits it is a rival.
     `degree` is that of the lift in which curved pieces were sought.
     """
 
     flats: tuple[Flat, ...]
     curved: tuple[Curved, ...]
     exhaustive: bool
+    tied: bool
     degree: int
 
     @property
@@ -88,12 +90,12 @@ class Union:
         hulls = [piece.hull for piece in self.curved if piece.hull]
         observed = Observed.of(start, gaps)
         by_flats = (_explain(flat, observed) for flat in (*self.flats, *hulls))
-        found = _agreed(by_flats, gaps, self.exhaustive and not self.curved)
+        found = _agreed(by_flats, gaps, self.exhaustive and not self.curved, self.tied)
         left = np.flatnonzero(~found.pinned | (found.residuals > self.tolerance))
         if self.curved and len(left):
             explanations = [piece.explain(start[left], gaps[left]) for piece in self.curved]
             explanations += [_explain(flat, observed[left]) for flat in self.flats]
-            again = _agreed(explanations, gaps[left], self.exhaustive)
+            again = _agreed(explanations, gaps[left], self.exhaustive, self.tied)
             found.rows[left], found.residuals[left] = again.rows, again.residuals
             found.pinned[left] = again.pinned
         left = np.flatnonzero(found.residuals > self.tolerance * np.sqrt(gaps.shape[1]))
@@ -134,17 +136,18 @@ def _explain(flat: Flat, rows: Observed) -> Explanation:
     return Explanation(filled, residuals, fits, unique, flat.tolerance * np.sqrt(fit.amplification))
 
 
-def _agreed(explanations: Iterable[Explanation], gaps: Bools, exhaustive: bool) -> Placement:
+def _agreed(explanations: Iterable[Explanation], gaps: Bools, exhaustive: bool, tied: bool) -> Placement:
     """Only if the pieces are `exhaustive` does a trivial fit count, as the last one that is left."""
     rows, residuals, errors = np.zeros(gaps.shape), np.full(len(gaps), np.inf), np.zeros(len(gaps))
     fits, unique = np.zeros(len(gaps), dtype=int), np.zeros(len(gaps), dtype=bool)
     for each in explanations:
-        rivals = np.flatnonzero((each.fits == fits) & unique)
+        contested = (each.fits > Fit.NONE) & (fits > Fit.NONE) & (tied | (each.fits == fits))
+        rivals = np.flatnonzero(contested & unique)
         apart = np.linalg.norm(each.rows[rivals] - rows[rivals], axis=1)
         unique[rivals] = each.unique[rivals] & (apart <= errors[rivals] + each.errors[rivals])
         better = (each.fits > fits) | ((fits == Fit.NONE) & (each.residuals < residuals))
         rows[better], residuals[better] = each.rows[better], each.residuals[better]
         fits[better], errors[better] = each.fits[better], each.errors[better]
-        unique[better] = each.unique[better] & (each.fits[better] > Fit.NONE)
+        unique[better & ~contested] = (each.unique & (each.fits > Fit.NONE))[better & ~contested]
     pinned = unique & (fits >= (Fit.TRIVIAL if exhaustive else Fit.TESTED))
     return Placement(rows, residuals, pinned | ~gaps.any(axis=1), np.zeros(gaps.shape, dtype=bool))
