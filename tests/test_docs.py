@@ -1,7 +1,12 @@
+import inspect
 import re
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
+
+import varifill
+from varifill.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -16,3 +21,27 @@ def test_examples_run_and_links_lead_somewhere(page, command):
         assert command(*line.split()).status == 0, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+def signature(name, thing):
+    parameters = [x.replace(annotation=x.empty) for x in inspect.signature(thing).parameters.values()]
+    return f"{name}{inspect.Signature([x for x in parameters if x.name != 'self'])}"
+
+
+def test_the_reference_gives_each_public_signature():
+    methods = ("fit", "transform", "fit_transform", "fill", "intervals", "draw", "suspects", "save", "load")
+    public = {
+        name: getattr(varifill, name) for name in set(varifill.__all__) - {"algebra", "Completion", "Status"}
+    }
+    public |= {f".{name}": getattr(varifill.VarietyImputer, name) for name in methods}
+    public |= {name: getattr(varifill.algebra, name) for name in varifill.algebra.__all__}
+    text = " ".join((ROOT / "docs" / "api.md").read_text(encoding="utf-8").split())
+    assert [name for name, thing in public.items() if signature(name, thing) not in text] == []
+
+
+def test_the_reference_gives_each_flag():
+    text, commands = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8"), get_command(app).commands
+    flags = {
+        flag for command in commands.values() for x in command.params for flag in x.opts if flag[:2] == "--"
+    }
+    assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", text)] == []

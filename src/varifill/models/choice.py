@@ -70,6 +70,9 @@ class Choice:
         blend = ", ".join(f"{share:.0%} {name}" for name, share in ranked if share >= 0.05)
         if self.exact:
             law = "power law" if self.power_law else f"variety of degree {self.degree}"
+            if len(self.pieces) > 1:
+                sizes = ", ".join(map(str, sorted(set(self.pieces))))
+                law = f"union of {len(self.pieces)} pieces of dimension {sizes}"
             return f"an exact {law} for {self.exact_share:.0%} of gaps; else {blend}."
         if self.near_degree:
             return f"{blend}; sharpened by a nearby variety of degree {self.near_degree}."
