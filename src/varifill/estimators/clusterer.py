@@ -16,7 +16,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
     Parameters
     ----------
     n_clusters : int, optional
-        By default it is estimated, up to 10.
+        By default it is estimated: as the number of flat pieces if the rows lie on some, else up to 10.
     method : {"auto", "vmc+ssc", "lrmc+ssc", "ssc-ewzf"}
         The default, or one of the paper's pipelines: sparse subspace clustering after variety completion,
         after low-rank completion, or with zeros in the gaps.

@@ -74,6 +74,8 @@ class Choice:
                 sizes = ", ".join(map(str, sorted(set(self.pieces))))
                 law = f"union of {len(self.pieces)} pieces of dimension {sizes}"
             return f"an exact {law} for {self.exact_share:.0%} of gaps; else {blend}."
+        if self.near_degree and self.pieces:
+            return f"{blend}; sharpened by a nearby union of {len(self.pieces)} pieces."
         if self.near_degree:
             return f"{blend}; sharpened by a nearby variety of degree {self.near_degree}."
         return f"{blend}." if blend else "too few values to test one."
