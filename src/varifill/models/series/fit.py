@@ -22,8 +22,8 @@ from varifill.models.series.timeline import Timeline, arranged
 from varifill.models.series.weighing import along_own_axes, blended, deviations, weigh
 from varifill.models.settings import Settings
 
-HELD_SHARES, HELD_CELLS = (0.06, 0.12), 6000
-"""Between these shares of the observed cells, and if possible this many, are held out to weigh estimates."""
+HELD_SHARES, HELD_CELLS, HELD_GAPS = (0.06, 0.12), 6000, 400
+"""Between these shares of the observed cells, and if possible this many cells and gaps, are held out."""
 FIT_CELLS, STRETCHES = 1_000_000, 4
 """With more observed cells, the fit sees some of the subjects, or this many stretches of a long series."""
 CONTEXT_CYCLES = 5
@@ -54,7 +54,8 @@ def fit(
     gaps = np.isnan(truth[:, :, 0])
     frames = _sample(~gaps, timeline, FIT_CELLS * settings.work, rng)
     whole = Recording(timeline.part(frames), truth := truth[:, frames])
-    share = np.clip(HELD_CELLS / (1 + (~whole.gaps).sum()), *HELD_SHARES)
+    length = whole.gaps.sum() / max(len(whole.timeline.runs(whole.gaps).starts), 1)
+    share = np.clip(max(HELD_CELLS, HELD_GAPS * length) / (1 + (~whole.gaps).sum()), *HELD_SHARES)
     held = hide_like_gaps(whole.gaps, channels.sources, whole.timeline, share, rng)
     recording = whole.without(held)
     task = Task(recording, settings, channels.sources, channels.numeric, channels.zeros, periods)

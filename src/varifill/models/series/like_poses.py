@@ -13,6 +13,7 @@ from varifill.models.predictor import Estimate, Estimates
 from varifill.models.series import coupled_channels
 from varifill.models.series.coupled_channels import Coupled, Coupling
 from varifill.models.series.kriging import Kriged
+from varifill.models.series.process import Conditioned
 from varifill.models.series.recording import SHORT_CLASS, Recording, Task
 from varifill.models.series.variogram import variogram_of_range
 
@@ -27,7 +28,10 @@ LINEAR_SHARE, TIME_SHARE, LEAST_NOISE = 0.3, 0.1, 0.01
 MOTION_WEIGHT = 0.35
 """How much the direction of movement counts in a pose, so that a swing out differs from a swing back."""
 FRAMES_PER_ANCHOR, ANCHORS = 18, (150, 350)
-"""The regression rests on evenly spaced frames, whose number sets its cubic cost."""
+"""The regression rests on some of the frames, whose number sets its cubic cost."""
+CANDIDATES, TARGETS, EVENNESS = 5, 100, 0.2
+"""Anchors are chosen among this many frames each, by likeness to this many wanted ones; the last is a floor
+on speeds and distances, as a share of their means, so that no stretch is left without any."""
 REACH = 3
 """A channel that poses say nothing of, such as a drift, stays this many deviations from the coupled fill."""
 POSE_CLASS = 2
@@ -35,12 +39,16 @@ POSE_CLASS = 2
 _BATCH = 500
 
 
-@stored("like poses", "anchors")
+@stored("like poses", "anchors", "focused")
 @dataclass(frozen=True, eq=False)
 class LikePoses:
-    """`anchors` is the number of frames that each regression rests on. Short gaps keep the coupled fills."""
+    """`anchors` is the number of frames that each regression rests on. Short gaps keep the coupled fills.
+
+    Unless `focused`, as in format 1, those frames are evenly spaced, and poses rest on the coupled fills alone.
+    """
 
     anchors: int
+    focused: bool = True
 
     def predict(self, recording: Recording, earlier: Estimates) -> Estimates:
         coupled, times = cast(Coupled, earlier[coupled_channels.NAME]), recording.timeline.times
@@ -51,7 +59,8 @@ class LikePoses:
         ]
         lengths = np.concatenate([[], *(gaps.lengths[gaps.owners] for each in long for gaps, _ in each)])
         span = float(np.median(lengths)) / 4 if len(lengths) else 1.0
-        features = _pose_features(coupled.means[:, :, 0].T, max(1, round(0.4 * span)))
+        other = (Conditioned.among(earlier) if self.focused else None) or coupled
+        features = _pose_features((coupled.means + other.means)[:, :, 0].T / 2, max(1, round(0.4 * span)))
 
         def match(channel: int) -> None:
             bridges = long[channel]
@@ -80,6 +89,8 @@ class LikePoses:
         """
         seen = np.flatnonzero(~np.isnan(values))
         known = seen[np.linspace(0, len(seen) - 1, min(self.anchors, len(seen))).astype(int)]
+        if self.focused and len(seen) > CANDIDATES * self.anchors // 2:
+            known = _anchors(poses, values, seen, wanted, self.anchors)
         noise = LEAST_NOISE + np.mean(np.diff(values[seen], 2) ** 2) / 6 if len(seen) > 2 else 1.0
         stamps = times[known].astype(np.float32)
         in_time = _matern(np.minimum(np.abs(stamps[:, None] - stamps), 30))  # Subnormal numbers are slow.
@@ -97,6 +108,16 @@ def learn(task: Task, earlier: Estimates) -> tuple[LikePoses, Estimates] | None:
     anchors = np.clip(len(task.recording.timeline) / FRAMES_PER_ANCHOR, *ANCHORS)
     predictor = LikePoses(int(anchors * task.settings.work**0.5))
     return predictor, predictor.predict(task.recording, earlier)
+
+
+def _anchors(poses: Floats, values: Floats, seen: Ints, wanted: Ints, count: int) -> Ints:
+    """Seen frames that lie closer together where the pose changes fast, and where it is like a wanted one."""
+    frames = seen[:: max(len(seen) // (CANDIDATES * count), 1)]
+    own = poses[frames]
+    moves = np.linalg.norm(np.diff(own, axis=0), axis=1).clip(0, 1) + np.abs(np.diff(values[frames])).clip(0, 1)
+    distances = squared_distances(own[1:], poses[wanted[:: -(-len(wanted) // TARGETS)]]).min(axis=1)
+    path = np.cumsum((moves + EVENNESS * moves.mean() + 1e-12) / (distances + EVENNESS * distances.mean() + 1e-12))
+    return frames[np.unique(np.searchsorted(path, np.linspace(0, path[-1], count)))]
 
 
 def _pose_features(filled: Floats, lag: int) -> Floats:

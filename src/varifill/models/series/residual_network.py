@@ -64,7 +64,7 @@ def learn(task: Task, earlier: Estimates) -> tuple[ResidualNetwork, Estimates] |
     if (
         base is None
         or seen.sum() < FEWEST_CELLS
-        or (Kriged.among(earlier).smooth and not base.process.periods)
+        or Kriged.among(earlier).smooth
     ):
         return None
     process, truth, work = base.process, base.posterior.means, task.settings.work

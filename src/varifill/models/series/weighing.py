@@ -10,10 +10,10 @@ from varifill.models.selection.blend import blend_weights, even_out
 from varifill.models.series import kriging
 from varifill.models.series.recording import CLASSES, SHORT_CLASS, Recording, Task
 
-PRIOR_GAPS = 15
+PRIOR_GAPS = 25
 """The best mix of a few gaps is mostly luck, so it is drawn towards plain weights as if by this many."""
-MOST_EVIDENCE = 2.0
-"""Plain weights go as this power of each estimate's precision, or less with under four gaps."""
+MOST_EVIDENCE = 4.0
+"""Plain weights go as this power of each estimate's precision, or less with under twice as many gaps."""
 KINK = 0.3
 """Errors count as absolute beyond this share of their mean size."""
 MARGIN = 0.5

@@ -24,7 +24,7 @@ def _series_model(fields: dict[str, Any]) -> Record:
         weights = dict(zip(_OF_POINTS, by_position, strict=True))
     elif any(old["couplings"]):
         predictors.append(Record("coupled channels", {"couplings": old["couplings"]}))
-        predictors.append(Record("like poses", {"anchors": old["anchors"]}))
+        predictors.append(Record("like poses", {"anchors": old["anchors"], "focused": False}))
         weights = dict(zip(_OF_NUMBERS, by_position, strict=True))
     else:
         weights = {"smoothing in time": by_position.sum(axis=0)}
