@@ -1,4 +1,7 @@
-"""Whole markers hidden in real marker files: varifill beside cubic splines and a low-rank fill."""
+"""Whole markers hidden in real marker files: varifill beside a rigid fit, splines and a low-rank fill."""
+
+import sys
+import warnings
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -9,6 +12,7 @@ from varifill import VarietyImputer
 from varifill.formats.registry import read_table
 
 FILES = ["Eb015pi.c3d", "kinematics_basket_sprint.c3d", "markers_analogs.c3d", "motion_capture_walk.trc"]
+FILES += ["KneeltoProne01.c3d", "S09_KneeltoRun02.c3d"]
 TRACKS = "EPM_15DeepCut_resnet50_epmMay17shuffle1_1030000.csv"
 TRACK_RATE = 25.0
 
@@ -41,6 +45,41 @@ def spline(holed):
     return np.column_stack([curve(frames) for curve in curves])
 
 
+def rigid_fit(holed, size):
+    """Carry a marker along with the three neighbours that keep their distance best and are seen throughout.
+
+    The turn is fitted by Kabsch's method from each edge of the gap, and the two fills are cross-faded. A gap
+    without three such neighbours gets the spline.
+    """
+    points = holed.reshape(len(holed), -1, size)
+    filled, seen = spline(holed).reshape(points.shape), ~np.isnan(points[:, :, 0])
+    for marker in np.flatnonzero(~seen.all(axis=0)):
+        distances = np.ma.masked_invalid(np.linalg.norm(points - points[:, [marker]], axis=2))
+        order = np.argsort(
+            np.where(distances.count(axis=0) < 10, np.inf, distances.std(axis=0).filled(np.inf))
+        )
+        for start, end in np.flatnonzero(np.diff(~seen[:, marker], prepend=False, append=False)).reshape(
+            -1, 2
+        ):
+            edges = [frame for frame in (start - 1, end) if 0 <= frame < len(points)]
+            three = order[seen[max(start - 1, 0) : end + 1, order].all(axis=0)][:3]
+            if len(three) == 3 and edges:
+                fills = [
+                    carried(points[e, marker], points[e, three], points[start:end, three]) for e in edges
+                ]
+                share = np.linspace(0, 1, end - start + 2)[1:-1, None]
+                filled[start:end, marker] = (1 - share) * fills[0] + share * fills[-1]
+    return filled.reshape(holed.shape)
+
+
+def carried(point, before, after):
+    """Where the rigid motion from the points `before` to each frame of `after` takes a point."""
+    centre, centres = before.mean(axis=0), after.mean(axis=1, keepdims=True)
+    left, _, right = np.linalg.svd((before - centre).T @ (after - centres))
+    left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
+    return (point - centre) @ (left @ right) + centres[:, 0]
+
+
 def low_rank(holed, truth, size):
     """Iterated PCA from straight lines, at the rank that is best in hindsight."""
     gaps, frames = np.isnan(holed), np.arange(len(holed))
@@ -60,8 +99,12 @@ def distance(filled, truth, holed, size):
     return float(np.sqrt(size * np.mean((filled - truth)[np.isnan(holed) & ~np.isnan(truth)] ** 2)))
 
 
-def main():
-    rows = []
+def median_distance(filled, truth, holed, size):
+    distances = np.linalg.norm((filled - truth).reshape(len(truth), -1, size), axis=2)
+    return float(np.median(distances[(np.isnan(holed) & ~np.isnan(truth))[:, ::size]]))
+
+
+def rows(all_peers):
     for name in [*FILES, TRACKS]:
         truth, rate, size = load(name)
         for seconds in (0.1, 0.5, 2.0):
@@ -69,9 +112,19 @@ def main():
             if 4 * length <= len(truth):
                 holed = occlude(truth, length, size)
                 ours = VarietyImputer(time_series=True, point_size=size, random_state=0).fit_transform(holed)
-                fills = ours, spline(holed), low_rank(holed, truth, size)
-                rows.append([name[:24], seconds, *(f"{distance(f, truth, holed, size):.2f}" for f in fills)])
-    print_table(["file", "gap, s", "varifill", "spline", "low rank"], rows)
+                fills = [ours, rigid_fit(holed, size), spline(holed)]
+                fills += [low_rank(holed, truth, size)] if all_peers else []
+                scores = [median_distance(fill, truth, holed, size) for fill in fills[:2]]
+                scores += [distance(fill, truth, holed, size) for fill in fills]
+                yield [name[:24], seconds, *(f"{score:.2f}" for score in scores)]
+
+
+def main():
+    """With --low-rank, that slow peer is run too."""
+    warnings.simplefilter("ignore", UserWarning)
+    all_peers = "--low-rank" in sys.argv
+    header = ["file", "gap, s", "median: varifill", "rigid fit", "rms: varifill", "rigid fit", "spline"]
+    print_table(header + ["low rank"] * all_peers, rows(all_peers))
 
 
 if __name__ == "__main__":

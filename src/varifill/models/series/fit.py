@@ -16,6 +16,7 @@ from varifill.models.series.learners import FINDERS, LEARNERS
 from varifill.models.series.model import LEAST_CONTEXT, SeriesModel
 from varifill.models.series.process import Conditioned
 from varifill.models.series.recording import Recording, Task
+from varifill.models.series.rules.bodies import Bodies
 from varifill.models.series.rules.rule import Filled, Rule
 from varifill.models.series.rules.strays import LEAST, LEAST_IN_PANEL, Strays
 from varifill.models.series.timeline import Timeline, arranged
@@ -66,7 +67,7 @@ def fit(
             estimates |= learnt[1]
         progress(0.9 * (done + 1) / len(LEARNERS))
 
-    weights = weigh(task, estimates, truth, residual_network.NAME in estimates, rng)
+    weights = weigh(task, estimates, truth, residual_network.NAME in estimates or channels.axes > 1, rng)
     guess = blended(recording, estimates, weights, extremes)
     calibration = _calibration(
         task, along_own_axes((guess - truth)[held], truth), deviations(estimates, extremes)[held]
@@ -80,10 +81,13 @@ def fit(
     model = SeriesModel(
         group, step, rules, channels, empty, tuple(predictors), weights, calibration, extremes, context
     )
+    lost = np.array(
+        [at for rule in rules if isinstance(rule, Bodies) for at in rule.lost(prepared, timeline)]
+    )
     choice = Choice(
         weights=report.shares(weights, recording),
         seasons=tuple(report.season(each, step if settings.dated else 0.0) for each in periods),
-        notes=report.notes(gaps, timeline, channels, Kriged.among(estimates), group is not None),
+        notes=report.notes(gaps, timeline, channels, Kriged.among(estimates), lost, group is not None),
     )
     errors = _expected_errors(channels, guess, prepared[frames], held, settings)
     return model, choice, _restored_errors(errors, rules)
@@ -126,6 +130,9 @@ def _prepared(
             for rule in rules:
                 prepared = rule.prepared(prepared, timeline)
     numbers = np.setdiff1d(columns, settings.categorical)
+    if axes > 1:
+        rules.append(bodies := Bodies(numbers.reshape(-1, axes)))
+        prepared = bodies.prepared(prepared, timeline)
     rules.append(strays := Strays(numbers.reshape(-1, axes), LEAST_IN_PANEL if timeline.is_panel else LEAST))
     prepared = strays.prepared(prepared, timeline)
     return tuple(rules), Channels.of(prepared, settings.categorical, axes, columns), prepared

@@ -21,6 +21,11 @@ class Grid:
     def of(cls, timeline: Timeline, pause: int = 0) -> "Grid":
         """Segments are set `pause` slots apart."""
         within = timeline.times - timeline.times[timeline.edges[timeline.segments]]
+        # The first stamp may be as late as any other, so the slots are centred on all of them.
+        sines, cosines = (
+            np.bincount(timeline.segments, wave(2 * np.pi * within)) for wave in (np.sin, np.cos)
+        )
+        within = within - np.arctan2(sines, cosines)[timeline.segments] / (2 * np.pi)
         steps = np.where(np.diff(timeline.segments) > 0, pause + 1, np.diff(np.round(within)))
         longest = steps.max(initial=1)
         while np.minimum(steps, longest).sum() > MOST_SLOTS_PER_FRAME * len(timeline):

@@ -44,7 +44,7 @@ _BATCH = 500
 class LikePoses:
     """`anchors` is the number of frames that each regression rests on. Short gaps keep the coupled fills.
 
-    Unless `focused`, as in format 1, those frames are evenly spaced, and poses rest on the coupled fills alone.
+    Format 1 is not `focused`: its frames are evenly spaced, and its poses rest on the coupled fills alone.
     """
 
     anchors: int
@@ -114,9 +114,13 @@ def _anchors(poses: Floats, values: Floats, seen: Ints, wanted: Ints, count: int
     """Seen frames that lie closer together where the pose changes fast, and where it is like a wanted one."""
     frames = seen[:: max(len(seen) // (CANDIDATES * count), 1)]
     own = poses[frames]
-    moves = np.linalg.norm(np.diff(own, axis=0), axis=1).clip(0, 1) + np.abs(np.diff(values[frames])).clip(0, 1)
+    moves = np.linalg.norm(np.diff(own, axis=0), axis=1).clip(0, 1) + np.abs(np.diff(values[frames])).clip(
+        0, 1
+    )
     distances = squared_distances(own[1:], poses[wanted[:: -(-len(wanted) // TARGETS)]]).min(axis=1)
-    path = np.cumsum((moves + EVENNESS * moves.mean() + 1e-12) / (distances + EVENNESS * distances.mean() + 1e-12))
+    path = np.cumsum(
+        (moves + EVENNESS * moves.mean() + 1e-12) / (distances + EVENNESS * distances.mean() + 1e-12)
+    )
     return frames[np.unique(np.searchsorted(path, np.linspace(0, path[-1], count)))]
 
 

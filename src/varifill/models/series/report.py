@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from varifill._util.types import Bools, Floats
+from varifill._util.types import Bools, Floats, Ints
 from varifill.models.series.channels import Channels
 from varifill.models.series.kriging import Kriged
 from varifill.models.series.recording import Recording
@@ -41,17 +41,21 @@ def season(period: float, step: float) -> str:
 
 
 def notes(
-    gaps: Bools, timeline: Timeline, channels: Channels, kriged: Kriged, grouped: bool
+    gaps: Bools, timeline: Timeline, channels: Channels, kriged: Kriged, lost: Ints, grouped: bool
 ) -> tuple[str, ...]:
-    """Where the fills should not be trusted. {3} stands for the name of column 3."""
+    """Where the fills should not be trusted. {3} stands for the name of column 3.
+
+    `lost` are the columns of the points that are left.
+    """
     frames, seen, found = len(timeline), (~gaps).sum(axis=1), []
     rare = (seen < min(FEWEST_SEEN, frames / 10)) | ((seen < RARE_SHARE * frames) & (not grouped))
+    if len(lost):
+        found.append(f"{_named(lost)}: too rarely seen with other points to be placed; long gaps are left.")
+    rare &= ~np.isin(channels.sources, lost)
     if len(columns := np.unique(channels.sources[rare])):
-        names = ", ".join(f"{{{index}}}" for index in columns[:MOST_NAMED])
-        more = f" and {len(columns) - MOST_NAMED} more" if len(columns) > MOST_NAMED else ""
         found.append(
-            f"{names}{more}: seen in at most {seen[rare].max()} of {frames} rows, too few to test the fills; "
-            "see the intervals, or set max_gap to leave long gaps."
+            f"{_named(columns)}: seen in at most {seen[rare].max()} of {frames} rows, too few to test "
+            "the fills; see the intervals, or set max_gap to leave long gaps."
         )
     longest = int(timeline.runs(np.atleast_2d(gaps.all(axis=0))).lengths.max(initial=0))
     error = np.sqrt(np.median(kriged.variograms @ tabulated_shapes()[:, min(longest // 2, LONGEST_LAG)]))
@@ -62,3 +66,8 @@ def notes(
             f"of the spread of {size}; see the intervals, or set max_gap to leave them."
         )
     return tuple(found)
+
+
+def _named(columns: Ints) -> str:
+    names = ", ".join(f"{{{index}}}" for index in columns[:MOST_NAMED])
+    return f"{names} and {len(columns) - MOST_NAMED} more" if len(columns) > MOST_NAMED else names

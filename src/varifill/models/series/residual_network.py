@@ -61,11 +61,7 @@ class ResidualNetwork:
 def learn(task: Task, earlier: Estimates) -> tuple[ResidualNetwork, Estimates] | None:
     recording, base = task.recording, Conditioned.among(earlier)
     seen = ~recording.gaps & task.numeric[:, None]
-    if (
-        base is None
-        or seen.sum() < FEWEST_CELLS
-        or Kriged.among(earlier).smooth
-    ):
+    if base is None or seen.sum() < FEWEST_CELLS or Kriged.among(earlier).smooth:
         return None
     process, truth, work = base.process, base.posterior.means, task.settings.work
     axes = np.linalg.eigh(truth @ truth.T)[1].T[-AXES:].copy()

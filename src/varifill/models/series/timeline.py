@@ -134,8 +134,8 @@ def _check(times: Floats, count: int, rising: bool) -> None:
 
 
 def _typical_step(steps: Floats) -> float:
-    """The mean of the steps that skip no frame."""
-    return float(np.mean(steps[steps <= 1.5 * np.median(steps)])) if len(steps) else 1.0
+    """The mean of the steps that skip no frame. Those after a late stamp and before it both count."""
+    return float(np.mean(steps[steps <= 1.75 * np.median(steps)])) if len(steps) else 1.0
 
 
 def _without_rounding(timeline: Timeline) -> Timeline:

@@ -79,10 +79,14 @@ def blended(
         low, high = (
             (end + side * MARGIN * (most - least))[channels, None] for end, side in ((least, -1), (most, 1))
         )
-    filled[gaps] = sum(
-        weight[classes, channels, None] * estimates[name].means[gaps].clip(low, high)
-        for name, weight in weights.items()
-    )
+    means = np.array([estimates[name].means[gaps] for name in weights])
+    shares = np.array([weight[classes, channels] for weight in weights.values()])
+    # Where a segment never shows a channel, an estimate that has kept kriging's blank has nothing to say.
+    kriged = kriging.Kriged.among(estimates)
+    unseen = np.flatnonzero(kriged.variances[gaps] == kriging.UNSEEN)
+    informed = (shares[:, unseen] + 1e-3) * (means[:, unseen].any(axis=2) + 1e-9)
+    shares[:, unseen] = informed / informed.sum(axis=0)
+    filled[gaps] = np.einsum("ec,eca->ca", shares, means.clip(low, high))
     return filled
 
 

@@ -86,6 +86,9 @@ def _wraps(known: Floats, times: Floats, paired: Bools, period: float) -> bool:
     jumps = np.abs(joined - steps) > period / 2
     if not jumps.any() or np.quantile(np.abs(joined), 0.8) > period / 8 or np.mean(joined == 0) > 0.9:
         return False
+    upper = known > known.min() + period / 2
+    if not np.ptp(known[~upper]) and np.count_nonzero(~upper) > 2:  # A switch that is off.
+        return False
     # The more often it goes round, the nearer to both ends it must have been seen; a daily reset is not.
     if period - np.ptp(known) > np.median(np.abs(joined[jumps])) * min(1.0, 6 / jumps.sum()) + period / 100:
         return False

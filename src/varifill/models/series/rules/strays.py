@@ -14,6 +14,8 @@ USUAL, TIMES_USUAL = 0.95, 5.0
 """A stray misses the line through the two samples before it by this multiple of this quantile of misses."""
 TIMES_PREVIOUS = 4.0
 """And by this multiple of the miss just before, or it is part of a rough spell."""
+NEAR = 4
+"""The other side bears a sample out only from within this multiple of the time to the first side."""
 LEAST, LEAST_IN_PANEL = 0.02, 3.0
 """And by this many of the channel's deviations: the first small step of a still channel is no stray.
 In a panel some subjects change far more than most, and no slope is carried far: only gross errors count."""
@@ -49,18 +51,21 @@ def _strays(samples: Floats, times: Floats, segments: Ints, least: float) -> Int
     limit = TIMES_USUAL * np.quantile(known, USUAL)
     least = least * np.sqrt(samples.var(axis=0).sum()) if limit else np.inf
     found = np.zeros(len(samples), dtype=bool)
-    for (misses, bends, _), (others, _, steps), turn in (ahead, behind, 1), (behind, ahead, -1):
+    for (misses, bends, _, span), (others, _, steps, other_span), turn in (
+        (ahead, behind, 1),
+        (behind, ahead, -1),
+    ):
         ruled_out = (bends > limit) & (misses > least) & ~(bends < TIMES_PREVIOUS * np.roll(bends, turn))
-        found |= ruled_out & ~(np.fmin(others, steps) < misses / 2)
+        found |= ruled_out & ~((np.fmin(others, steps) < misses / 2) & (other_span <= NEAR * span))
     return np.flatnonzero(found)
 
 
 def _misses(samples: Floats, times: Floats, segments: Ints) -> Floats:
-    """3 x samples: the distance from the line through the two before; that as a second difference over single
-    steps; and the distance from the one before. NaN where the segment has too few before."""
+    """4 x samples: the distance from the line through the two before; that as a second difference over single
+    steps; the distance from the one before; and the time since. NaN where the segment has too few before."""
     steps, spans = np.diff(samples, axis=0), np.where(np.diff(segments) == 0, np.diff(times), np.nan)
-    found = np.full((3, len(samples)), np.nan)
+    found = np.full((4, len(samples)), np.nan)
     found[0, 2:] = np.linalg.norm(steps[1:] - steps[:-1] * (spans[1:] / spans[:-1])[:, None], axis=1)
     found[1, 2:] = found[0, 2:] / np.maximum(spans[1:] * np.maximum(spans[1:] + spans[:-1], 2) / 2, 1)
-    found[2, 1:] = np.linalg.norm(steps, axis=1) + 0 * spans
+    found[2:, 1:] = np.linalg.norm(steps, axis=1), spans
     return found
