@@ -6,8 +6,6 @@ from varifill._util.types import Floats, Ints
 
 BEAM = 4
 """How many components of a level a row may belong to. Only their children are tried at the next."""
-NEGLIGIBLE = 2e-3
-"""A component less likely than this, relative to a row's best, is not worth solving for."""
 ABSENT = -1e200
 """The log weight of a lane that holds no component."""
 
@@ -20,6 +18,7 @@ def expectation(
     means: Lanes,
     precisions: Lanes,
     constants: Lanes,
+    negligible: float,
     best: Ints,
     shares: Floats,
     statistics: Lanes,
@@ -30,6 +29,7 @@ def expectation(
 ) -> None:
     """Writes each row's `best` components and their `shares`; adds to `statistics` and `moments`, if any.
 
+    A component whose odds against a row's best are `negligible` is not solved for.
     Shapes: `rows` n x d; `families`, `best` and `shares` n x beam; `means`, `precisions`, `constants` and
     `statistics` as in `gaussians.Level`; `moments` 2 x n x d. Scratch: `columns` 2 x (d + 1), `factors`
     beam x triangle, `scratch` (2 beam + 2) x max(2 d, beam).
@@ -70,7 +70,7 @@ def expectation(
         for b in range(BEAM):
             for lane in range(LANES):
                 odds = 0.0
-                if families[r, b] >= 0 and scores[b, lane] - top > log(NEGLIGIBLE):
+                if families[r, b] >= 0 and scores[b, lane] - top > log(negligible):
                     odds = exp(scores[b, lane] - top)
                 scores[b, lane] = odds
                 total += odds

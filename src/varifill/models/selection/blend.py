@@ -10,7 +10,6 @@ from varifill.algebra.dense import solve
 
 FEWEST_CELLS = 20
 """Fewer held-out cells decide nothing."""
-_RESAMPLES = 24
 _RIDGE = 2e-3
 """As a share of each predictor's own squared error. It shares the weight among near twins."""
 _LOUDEST_COLUMN = 3
@@ -65,14 +64,17 @@ def _best_mix(grams: Floats) -> Floats:
     size = grams.shape[-1]
     own = np.einsum("...ii->...i", grams)
     grams = grams + (_RIDGE * own + 1e-30)[..., None] * np.eye(size)
-    active = np.ones(own.shape, dtype=bool)
-    while True:
-        masked = np.where(active[..., None] & active[..., None, :], grams, np.eye(size))
-        weights = solve(masked, active[..., None].astype(float))[..., 0]
-        dropped = (weights < 0) & (weights == weights.min(axis=-1, keepdims=True))
-        if not dropped.any():
-            return weights / weights.sum(axis=-1, keepdims=True)
-        active &= ~dropped
+    shape, grams = own.shape, grams.reshape(-1, size, size)
+    weights, active = np.zeros((len(grams), size)), np.ones((len(grams), size), dtype=bool)
+    unsettled = np.arange(len(grams))
+    while len(unsettled):
+        used = active[unsettled]
+        masked = np.where(used[:, :, None] & used[:, None, :], grams[unsettled], np.eye(size))
+        weights[unsettled] = found = solve(masked, used[:, :, None].astype(float))[:, :, 0]
+        dropped = (found < 0) & (found == found.min(axis=1, keepdims=True))
+        active[unsettled] &= ~dropped
+        unsettled = unsettled[dropped.any(axis=1)]
+    return (weights / weights.sum(axis=1, keepdims=True)).reshape(shape)
 
 
 def _tamed(errors: Floats) -> Floats:
@@ -90,17 +92,21 @@ def blend_error(errors: Floats) -> float:
     return float(np.mean((_best_mix(errors @ errors.T) @ errors) ** 2))
 
 
-def blend_weights(errors: Floats, groups: Ints, count: int, rng: np.random.Generator) -> Floats:
+def blend_weights(
+    errors: Floats, groups: Ints, count: int, rng: np.random.Generator, resamples: int = 24
+) -> Floats:
     """Predictors x groups: the best mix, averaged over resamples of the cells to steady it."""
     if not errors.size:
         return np.full((len(errors), count), 1 / len(errors))
     errors = _tamed(errors)
-    repeats = rng.exponential(size=(_RESAMPLES, 1, errors.shape[1]))
+    repeats = rng.exponential(size=(resamples, 1, errors.shape[1]))
     pooled = np.array([errors * repeat @ errors.T for repeat in repeats]) / errors.shape[1]
     weights = np.repeat(_best_mix(pooled).mean(axis=0)[:, None], count, axis=1)
-    for group in np.flatnonzero(np.bincount(groups) >= FEWEST_CELLS):
-        own = errors[:, groups == group]
-        size = np.mean((weights[:, group] @ own) ** 2) / (np.mean((weights[:, group] @ errors) ** 2) + 1e-300)
-        grams = own * repeats[:, :, groups == group] @ own.T + _POOLED_CELLS * size * pooled
-        weights[:, group] = _best_mix(grams).mean(axis=0)
+    large, grams = np.flatnonzero(np.bincount(groups) >= FEWEST_CELLS), []
+    overall = weights[:, 0] @ errors
+    for cells in (np.flatnonzero(groups == group) for group in large):
+        own, size = errors[:, cells], np.mean(overall[cells] ** 2) / (np.mean(overall**2) + 1e-300)
+        grams.append(own * repeats[:, :, cells] @ own.T + _POOLED_CELLS * size * pooled)
+    if grams:
+        weights[:, large] = _best_mix(np.array(grams)).mean(axis=1).T
     return weights

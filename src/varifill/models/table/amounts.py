@@ -7,9 +7,10 @@ import numpy as np
 from varifill._util.records import stored
 from varifill._util.types import Floats, Ints
 
-WIDE, WIDE_WITH_ZEROS = np.log(30), np.log(1000)
-"""The logarithm of the ratio between the 95th and 5th percentiles of a column's positive values, from which
-its errors are judged as ratios. A column with zeros must span more, as no ratio reaches those."""
+WIDE, WIDE_WITH_ZEROS = np.log(6), np.log(30)
+"""The logarithm of the 95th percentile over the median of a column's positive values, from which its errors
+are judged as ratios; a log-normal column then spans one and a half decades. One with zeros must span more, as
+no ratio reaches those."""
 INTENSITIES, INTENSITY_SHARE = 20, 0.7
 """In a table of at least this many positive columns, of which this share is nearer normal as logarithms, all
 are intensities of one kind, however little each spans."""
@@ -45,7 +46,7 @@ class Logarithms:
                 bulk = positive[tail : len(positive) - tail]
                 logs = np.log(bulk) - np.log(bulk[-1])
                 nearer_normal = np.exp(logs).std() > logs.std() * np.exp(logs.mean())
-                found.append((column, nearer_normal, -logs[0], lows[column] == 0, positive[0]))
+                found.append((column, nearer_normal, -np.median(logs), lows[column] == 0, positive[0]))
         columns, nearer_normal, spans, zeros, least = np.array(found, dtype=float).reshape(-1, 5).T
         chosen = (nearer_normal > 0) & (spans > np.where(zeros, WIDE_WITH_ZEROS, WIDE))
         positive = zeros == 0

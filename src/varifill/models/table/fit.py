@@ -173,7 +173,9 @@ def _varieties(
     own, cells = slice(len(columns.source)), task.numeric[task.held.columns]
     held = HeldOut(task.held.rows[cells], task.held.columns[cells], task.held.truth[cells])
     means, spreads = blended.means.copy(), deviations(blended)
-    found = near_variety.fit(probe, columns, holed[:, own], means[:, own], spreads[:, own], held, whole=whole)
+    found = near_variety.fit(
+        probe, columns, holed[:, own], means[:, own], spreads[:, own], held, whole=whole and not task.mixed
+    )
     if not found:
         return None, None, blended
     near, means[:, own], spreads[:, own] = found

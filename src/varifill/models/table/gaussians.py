@@ -13,6 +13,9 @@ from varifill.algebra.dense import cholesky, solve
 
 BRANCHING = 4
 """The children of each component. They are solved together, so there can be no more than a vector holds."""
+NEGLIGIBLE, NEGLIGIBLE_IN_FIT = 2e-3, 3e-2
+"""A component less likely than this, relative to a row's best, is not worth solving for. While fitting, a
+coarser limit saves a third of the time and costs no accuracy."""
 LEAST_ROWS = 0.02
 """A component whose rows' shares add up to less is dropped, unless it is its family's largest."""
 
@@ -100,6 +103,7 @@ def expect(
         level.means,
         level.precisions,
         level.constants,
+        NEGLIGIBLE if statistics is None else NEGLIGIBLE_IN_FIT,
         beam.components,
         beam.shares,
         lanes(0, 0) if statistics is None else statistics,

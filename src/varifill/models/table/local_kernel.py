@@ -32,6 +32,8 @@ FEWEST_NEIGHBOURS, MOST_NEIGHBOURS, NEIGHBOURS_PER_COLUMN = 32, 64, 0.8
 MOST_ROUNDS = 4
 LEAST_GAIN, GAIN_FOR_ANOTHER_ROUND = 0.005, 0.07
 """Shares of the held-out squared error that a round must remove, to be kept and to be followed."""
+NUMBERS_PER_CATEGORY = 3
+"""With fewer, nearness means little, and the kernel adds nothing to the trees."""
 CHEAP_CELLS = 25_000
 """The kernel mends rare large errors that held-out cells may not show, so a table this small keeps it."""
 FEWEST_HELD_IF_CHEAP = 100
@@ -109,6 +111,10 @@ def learn(task: Task, earlier: Estimates) -> tuple[LocalKernel, Estimates] | Non
     if settings.kernel not in ("auto", "gaussian") or len(np.unique(fingerprints(rows.numbers))) < 4:
         return None
     asked = settings.kernel == "gaussian" or settings.width or settings.smoothing
+    if not asked and task.numeric.sum() < NUMBERS_PER_CATEGORY * sum(
+        not each.of_number for each in task.categories
+    ):
+        return None
     cheap = len(held.truth) >= FEWEST_HELD_IF_CHEAP and rows.numbers.size < CHEAP_CELLS * settings.work
     scales = np.array([((settings.width or a**0.5) ** 2, settings.smoothing or b) for a, b in SCALES])
     size = int(np.clip(NEIGHBOURS_PER_COLUMN * rows.numbers.shape[1], FEWEST_NEIGHBOURS, MOST_NEIGHBOURS))

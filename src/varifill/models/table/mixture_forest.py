@@ -33,6 +33,9 @@ MOST_LEVEL_CELLS = 2_500_000
 """Numbers in the precision matrices of one level, which is 20 MB."""
 LEAST_GAIN = 0.003
 """The share of the held-out squared error that a level must remove for another to be tried."""
+MIXED_GAIN, FEWEST_NUMBERS = 0.01, 3
+"""The same in a table with categories, which have other predictors. It is judged on its numbers
+alone, if it has so many."""
 LEAST_WARP_GAIN = 0.03
 """The same for the root on the warped columns, to be worth half of the trees."""
 SIMPLE_DEPTH, ROWS_PER_PARAMETER = 1, 8
@@ -43,6 +46,8 @@ SMALL_TABLE = 4e5
 following. Larger ones gain less from them and pay more, so they get fewer, by these powers of the cost."""
 ROW_OVERHEAD = 100
 TREE_PAIRS, PAIRS_POWER = 4, 0.3
+MIXED_TREES = 0.5
+"""The share of the trees that a table with categories gets, as its other predictors average out the rest."""
 STEPS, STEPS_POWER = 7, 0.13
 FEWEST_STEPS, MOST_STEPS = 4, 12
 """Of EM per level. Only a high effort goes above `STEPS`."""
@@ -165,6 +170,7 @@ def learn(task: Task, earlier: Estimates) -> tuple[MixtureForest, Estimates] | N
 
     trees, steps, depth = _budget(task, len(warps))
     growths, best = [root for root in roots for _ in range(trees)], np.inf
+    judged = task.numeric[held.columns] | (task.numeric.sum() < FEWEST_NUMBERS)
     beams = [[growth.beam for growth in growths]]
     for level in range(depth):
         owners = [warp for warp in warps for _ in range(trees)]
@@ -174,8 +180,10 @@ def learn(task: Task, earlier: Estimates) -> tuple[MixtureForest, Estimates] | N
             found[index].append(_averaged(warp, [g.moments for g in growths[index * trees :][:trees]]))
         beams.append([growth.beam for growth in growths])
         task.progress((level + 1) / depth)
-        error = blend_error(held.balanced_errors([level.means for each in found for level in each]))
-        if error > (1 - LEAST_GAIN) * best and not task.settings.components:
+        error = blend_error(
+            held.balanced_errors([level.means for each in found for level in each])[:, judged]
+        )
+        if error > (1 - (MIXED_GAIN if task.mixed else LEAST_GAIN)) * best and not task.settings.components:
             break
         best = error
 
@@ -216,7 +224,7 @@ def _budget(task: Task, views: int) -> tuple[int, int, int]:
     depth = int(np.log(max(most, 1)) / np.log(BRANCHING))
     if task.settings.components:
         depth = min(int(np.ceil(np.log(task.settings.components) / np.log(BRANCHING) - 1e-9)), depth + 1)
-    return max(1, round(2 * pairs * work / views)), steps, depth
+    return max(1, round(2 * pairs * work / views * (MIXED_TREES if task.mixed else 1))), steps, depth
 
 
 def _deepened(rows: Floats, steps: int, start: tuple[Warp, Growth, np.random.Generator]) -> Growth:

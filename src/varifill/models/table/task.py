@@ -22,6 +22,8 @@ ALWAYS_NARROW = 40
 """Up to this many columns, a ridge is enough even with fewer rows than columns."""
 LEAST_WEIGHT = 0.03
 """The last estimates of a series are dropped if together they get less."""
+RESAMPLES, FINAL_RESAMPLES = 4, 16
+"""Of the held-out cells, to steady the weights: for what a later predictor builds on, and for the fills."""
 SCORED_LEVELS = 4
 """Probabilities are scored by their squared error (Brier's score) at the true level and the likeliest others.
 The rest add next to nothing to it."""
@@ -67,21 +69,26 @@ class Task:
         """Whether the table has a categorical column."""
         return not all(category.of_number for category in self.categories)
 
-    def blend(self, found: Estimates) -> Blend:
+    def blend(self, found: Estimates, *, final: bool = False) -> Blend:
         """The weights that mix the estimates best."""
+        resamples = FINAL_RESAMPLES if final else RESAMPLES
         certain = {name: each for name, each in found.items() if each.variances is not None}
         names = [name for name, each in found.items() if each.probabilities]
         errors, groups = self._level_errors([found[name] for name in names])
-        by_level = blend_weights(errors, groups, len(self.categories), self.rng) if names else ()
-        return Blend(self._weights(found), self._weights(certain), dict(zip(names, by_level, strict=True)))
+        by_level = blend_weights(errors, groups, len(self.categories), self.rng, resamples) if names else ()
+        return Blend(
+            self._weights(found, resamples),
+            self._weights(certain, RESAMPLES),
+            dict(zip(names, by_level, strict=True)),
+        )
 
-    def _weights(self, found: Estimates) -> dict[str, Floats]:
+    def _weights(self, found: Estimates, resamples: int) -> dict[str, Floats]:
         """Numbers and scores are pooled apart, as some predictors only improve numbers."""
         errors = self.held.balanced_errors([each.means for each in found.values()])
         weights = np.zeros((len(found), len(self.numeric)))
         for columns in filter(np.any, (self.numeric, ~self.numeric)):
             cells = columns[self.held.columns]
-            own = blend_weights(errors[:, cells], self.held.columns[cells], len(columns), self.rng)
+            own = blend_weights(errors[:, cells], self.held.columns[cells], len(columns), self.rng, resamples)
             weights[:, columns] = own[:, columns]
         return dict(zip(found, weights, strict=True))
 
@@ -114,7 +121,7 @@ class Task:
         if self.settings.components:
             return [len(each) for each in series]
         errors = self.held.balanced_errors([found.means for each in series for found in each])
-        shares = blend_weights(errors, np.zeros_like(self.held.columns), 1, self.rng)[:, 0]
+        shares = blend_weights(errors, np.zeros_like(self.held.columns), 1, self.rng, FINAL_RESAMPLES)[:, 0]
         tails = np.split(shares, np.cumsum([len(each) for each in series])[:-1])
         return [int((np.cumsum(tail[::-1]) > LEAST_WEIGHT).sum()) for tail in tails]
 

@@ -23,7 +23,7 @@ def select(task: Task) -> tuple[Ensemble, Estimate]:
         ):
             predictors += (learnt[0],)
             found |= learnt[1]
-    blend = task.blend(found)
+    blend = task.blend(found, final=True)
     return Ensemble(predictors, blend), blend.of(found)
 
 
