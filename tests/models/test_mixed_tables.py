@@ -49,7 +49,7 @@ def test_a_rare_level_can_be_a_fill():
 
 def test_a_point_mass_is_filled_and_drawn_exactly(shop):
     truth, holed, model = shop
-    gaps, filled, drawn = np.isnan(holed[:, 3]), model.fill(holed), model.draw(holed, 1, 0)[0]
+    gaps, filled, drawn = np.isnan(holed[:, 3]), model.fill(holed), next(model.draw(holed, 1, 0))
     assert (filled[gaps & (holed[:, 0] == 0), 3] == 0).mean() > 0.9
     assert (drawn[gaps, 3] == 0).mean() == pytest.approx((truth[:, 3] == 0).mean(), abs=0.1)
     assert not ((drawn[:, 3] > 0) & (drawn[:, 3] < 19.9)).any()
@@ -57,7 +57,7 @@ def test_a_point_mass_is_filled_and_drawn_exactly(shop):
 
 def test_draws_are_joint_over_all_kinds(shop):
     rows = np.full((300, 6), np.nan)
-    kind, colour, size, spent = shop[2].draw(rows, 1, 0)[0].T[:4]
+    kind, colour, size, spent = next(shop[2].draw(rows, 1, 0)).T[:4]
     assert np.bincount(kind.astype(int)).min() > 60
     assert np.mean(colour == (kind + 1) % 3) > 0.9
     assert np.median(np.abs(size - 10 * kind)) < 1.5 and np.mean(spent[kind == 0] == 0) > 0.9
@@ -101,7 +101,7 @@ def test_a_two_valued_number_gets_its_expected_value():
     holed, gaps = without(np.column_stack([x, 1.0 + (rng.random(600) < chance)]), [1])
     model = quick(holed, two_valued={1: (1.0, 2.0)})
     assert np.abs(model.fill(holed, expected=[1])[:, 1] - 1 - chance)[gaps[:, 1]].mean() < 0.08
-    assert set(model.draw(holed, 1, 0)[0][:, 1]) == {1, 2}
+    assert set(next(model.draw(holed, 1, 0))[:, 1]) == {1, 2}
 
 
 def test_rows_that_repeat_a_rare_value_share_the_rest():

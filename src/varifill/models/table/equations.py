@@ -57,7 +57,7 @@ class Equation:
     def _side(self, columns: Ints, coefficients: Floats) -> str:
         text = ""
         for coefficient, column in sorted(
-            zip(coefficients, columns, strict=True), key=lambda term: term[0] < 0
+            zip(coefficients, columns, strict=True), key=lambda term: (term[0] < 0, term[1])
         ):
             size = f"{abs(coefficient):.6g}"
             if self.logarithmic:

@@ -11,6 +11,7 @@ from varifill.models.selection.calibration import Calibration
 from varifill.models.table.blending import deviations
 from varifill.models.table.encoding import Encoding
 from varifill.models.table.ensemble import Ensemble
+from varifill.models.table.exclusions import Exclusions
 from varifill.models.table.near_variety import Near
 from varifill.models.table.rows import Rows
 
@@ -19,15 +20,19 @@ MOST_PASSES = 10
 that are left."""
 
 
-@stored("statistical model", "encoding", "ensemble", "calibration", "near")
+@stored("statistical model", "encoding", "ensemble", "calibration", "near", "exclusions")
 @dataclass(frozen=True, eq=False)
 class StatisticalModel:
-    """The `ensemble` is None if no column varies. A `near` variety sharpens its numbers."""
+    """The `ensemble` is None if no column varies. A `near` variety sharpens its numbers.
+
+    Draws avoid the `exclusions`.
+    """
 
     encoding: Encoding
     ensemble: Ensemble | None
     calibration: Calibration
     near: Near | None = None
+    exclusions: Exclusions | None = None
 
     def fill(self, values: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
         """The fills, and the scales of their errors; those of an amount are between logarithms."""
@@ -49,25 +54,27 @@ class StatisticalModel:
     def _scales(self, blended: Estimate) -> Floats:
         return self.encoding.scales(self.calibration.scales(deviations(blended)))
 
+    def _with_drawn_levels(self, ensemble: Ensemble, values: Floats, rng: np.random.Generator) -> Floats:
+        """Masses come after categories, since a number that is at none stays a gap and tells them nothing."""
+        values, categories, rows = values.copy(), self.encoding.categories, self.encoding.encode(values)
+        pending, codes, first = rows.asked, rows.codes, [not each.of_number for each in categories]
+        for turn in range(MOST_PASSES):
+            if not pending.any():
+                break
+            ranks = np.where(pending, rng.random(pending.shape) + first, -1.0)
+            now = pending & ((ranks == ranks.max(axis=1, keepdims=True)) | (turn == MOST_PASSES - 1))
+            active: Ints = np.flatnonzero(now.any(axis=1) | (self.encoding.subject is not None))
+            blended = ensemble.predict(replace(self.encoding.encode(values[active]), asked=now[active]))
+            for index, (own, chances) in enumerate(zip(now.T, blended.probabilities, strict=True)):
+                odds = self.exclusions.odds(index, codes[own], chances) if self.exclusions else chances
+                codes[own, index] = (odds / rng.exponential(size=odds.shape)).argmax(axis=1)
+                values[own, categories[index].column] = categories[index].labels[codes[own, index]]
+            pending = pending & ~now
+        return values
+
     def _drawn(self, ensemble: Ensemble, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """First the categories and whether numbers are at their masses, then all other numbers at once."""
-        values, categories = values.copy(), self.encoding.categories
-        pending = self.encoding.encode(values).asked
-        for turn in range(MOST_PASSES):
-            ranks = np.where(pending, rng.random(pending.shape), -1.0)
-            now = pending & (
-                (ranks == ranks.max(axis=1, keepdims=True, initial=0.0)) | (turn == MOST_PASSES - 1)
-            )
-            active: Ints = np.flatnonzero(now.any(axis=1) | (self.encoding.subject is not None))
-            if not now.any():
-                break
-            blended = ensemble.predict(replace(self.encoding.encode(values[active]), asked=now[active]))
-            for category, own, chances in zip(categories, now.T, blended.probabilities, strict=True):
-                values[own, category.column] = category.labels[
-                    (chances / rng.exponential(size=chances.shape)).argmax(axis=1)
-                ]
-            pending = pending & ~now
-
+        values = self._with_drawn_levels(ensemble, values, rng)
         rows = self.encoding.encode(values)
         found = ensemble.estimates(rows)
         blended = self._sharpened(rows, ensemble.blend.of(found))

@@ -17,13 +17,15 @@ from varifill.models.table.mixture_tree import Growth, MixtureTree, Shrinkage
 from varifill.models.table.rows import GAP, Rows, level_sums
 from varifill.models.table.task import WIDEST_MIXTURE, Task
 
-PRIOR_ROWS = {"subject": 0.02, "subject, shrunk": 2.0}
-"""How many rows the earlier estimates are worth, in each of these. Held-out cells weigh the two."""
+NAME = "subject"
+PRIOR_ROWS = (0.02, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+"""How many of a subject's rows the earlier estimates may be worth. Held-out cells choose for each column."""
+UNTESTED_PRIOR = 1.0
 RIDGE, FLOOR, STEPS = 10.0, 1e-4, 6
 """Of the Gaussian of the departures."""
 
 
-@stored("subject levels", "numbers", "codes", "subjects", "scales", "departures", "otherwise")
+@stored("subject levels", "numbers", "codes", "subjects", "scales", "departures", "otherwise", "priors")
 @dataclass(frozen=True, eq=False)
 class SubjectLevels:
     """Levels within subjects.
@@ -34,6 +36,7 @@ class SubjectLevels:
     scales, departures : the size of each column's departures from its subject's mean, and one Gaussian of
         them in those units, unless the table is too wide.
     otherwise : mixes the earlier estimates into the answer for a subject without other rows.
+    priors : how many rows that answer is worth, for each number and then each category.
     """
 
     numbers: Floats
@@ -42,6 +45,7 @@ class SubjectLevels:
     scales: Floats
     departures: MixtureTree | None
     otherwise: Blend
+    priors: Floats
 
     def anchored(self, rows: Rows, fills: Floats) -> "SubjectLevels":
         return replace(
@@ -58,7 +62,10 @@ class SubjectLevels:
         return both[:, : len(self.scales)], both[:, len(self.scales) : -1].astype(np.intp), owners
 
     def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
-        base, width = self.otherwise.of(earlier), len(self.scales)
+        base = self.otherwise.of(earlier)
+        return {NAME: self.evidence(rows, base).mixed_with(base, self.priors)}
+
+    def evidence(self, rows: Rows, base: Estimate) -> "_Evidence":
         numbers, codes, owners = self._with_remembered(rows)
         levels, counts = (each[: len(rows)] for each in _others_means(numbers, owners))
         moments = np.array([np.zeros_like(levels), np.ones_like(levels)])
@@ -72,17 +79,27 @@ class SubjectLevels:
             _votes(column, owners, np.flatnonzero(asked), chances.shape[1])
             for column, asked, chances in zip(codes.T, rows.asked.T, base.probabilities, strict=True)
         ]
-        found = {}
-        for name, prior in PRIOR_ROWS.items():
-            means, variances = base.means.copy(), np.array(base.variances)
-            for before, after in zip((means, variances), own, strict=True):
-                before[:, :width] += counts / (counts + prior) * (after - before[:, :width])
-            chances = [
-                (prior * before + vote) / (prior + vote.sum(axis=1, keepdims=True))
-                for before, vote in zip(base.probabilities, votes, strict=True)
-            ]
-            found[name] = Estimate(means, variances, chances)
-        return found
+        return _Evidence(*own, counts, votes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    """What the subject's other rows say: of numbers, from `counts` rows each, and of categories."""
+
+    means: Floats
+    variances: Floats
+    counts: Floats
+    votes: list[Floats]
+
+    def mixed_with(self, base: Estimate, priors: Floats) -> Estimate:
+        means, variances, width = base.means.copy(), np.array(base.variances), self.means.shape[1]
+        for before, after in (means, self.means), (variances, self.variances):
+            before[:, :width] += self.counts / (self.counts + priors[:width]) * (after - before[:, :width])
+        chances = [
+            (prior * before + vote) / (prior + vote.sum(axis=1, keepdims=True))
+            for before, vote, prior in zip(base.probabilities, self.votes, priors[width:], strict=True)
+        ]
+        return Estimate(means, variances, chances)
 
 
 def _others_means(numbers: Floats, owners: Ints) -> tuple[Floats, Floats]:
@@ -113,5 +130,20 @@ def learn(task: Task, earlier: Estimates) -> tuple[SubjectLevels, Estimates] | N
     if 1 < len(scales) <= WIDEST_MIXTURE:
         shrinkage = Shrinkage(RIDGE, np.full(len(scales), FLOOR))
         gaussian = Growth.root(np.ascontiguousarray(departures / scales), shrinkage, STEPS).tree
-    model = SubjectLevels(numbers, rows.codes, rows.subjects, scales, gaussian, task.blend(earlier))
-    return model, model.predict(rows, earlier)
+    ones = np.ones(len(scales) + len(task.categories))
+    model = SubjectLevels(numbers, rows.codes, rows.subjects, scales, gaussian, task.blend(earlier), ones)
+    base = model.otherwise.of(earlier)
+    evidence = model.evidence(rows, base)
+    losses = np.array([_losses(task, evidence.mixed_with(base, prior * ones)) for prior in PRIOR_ROWS])
+    priors = np.where(np.ptp(losses, axis=0) > 0, np.take(PRIOR_ROWS, losses.argmin(axis=0)), UNTESTED_PRIOR)
+    return replace(model, priors=priors), {NAME: evidence.mixed_with(base, priors)}
+
+
+def _losses(task: Task, found: Estimate) -> Floats:
+    """The held-out squared error of each number, then of each category's probabilities."""
+    numbers = np.bincount(task.held.columns, task.held.errors(found.means) ** 2, len(task.numeric))
+    categories = [
+        np.sum(chances**2) - 2 * chances[np.arange(len(truth)), truth].sum()
+        for chances, truth in zip(found.probabilities, task.held_codes, strict=True)
+    ]
+    return np.concatenate([numbers[task.numeric], categories])
