@@ -8,6 +8,7 @@ from varifill import VarietyImputer
 from varifill._util.threads import serial
 from varifill.models.fitting import fit, fit_blocks
 from varifill.models.settings import FIRST_KEY, Settings
+from varifill.models.table.regions import Regions
 
 
 def quick(values, **settings):
@@ -181,3 +182,13 @@ def test_outside_its_region_a_column_takes_the_nearest_answer_with_a_wide_interv
     assert (high - low)[age < 9, 1].min() > 4 * (high - low)[inside, 1].mean()
     assert model.choice.notes[0].startswith("{1} is seen almost only where {0} is at least 10")
     assert not quick(hide_cells(np.column_stack([age, age + rng.normal(size=500)]), 0.4)).choice.notes
+
+
+@pytest.mark.parametrize("rows", [200, 2000])
+def test_gaps_that_only_grow_commoner_make_no_region(rows):
+    found = 0
+    for rng in map(np.random.default_rng, range(100)):
+        table = rng.normal(size=(rows, 3))
+        table[rng.logistic(size=rows) < 1.5 * table[:, 0], 1] = np.nan
+        found += Regions.of(table, np.arange(3), np.arange(0)) is not None
+    assert found <= 2

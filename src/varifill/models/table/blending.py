@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from varifill._util.records import stored
-from varifill._util.types import Floats
+from varifill._util.types import Bools, Floats
 from varifill.models.predictor import Estimate, Estimates
 
 
@@ -39,6 +39,13 @@ class Blend:
             for index in range(max(map(len, shares.values()), default=0))
         ]
         return Estimate(means, np.maximum(variances, 1e-18), probabilities)
+
+    def shares(self, numeric: Bools, categories: int) -> dict[str, float]:
+        """Each estimate's weight, averaged over the `numeric` working columns and the first `categories`."""
+        sums = {name: weight[numeric].sum() for name, weight in self.weights.items()}
+        for name, weight in self.category_weights.items():
+            sums[name] += weight[:categories].sum()
+        return {name: float(each / (numeric.sum() + categories)) for name, each in sums.items()}
 
 
 def deviations(estimate: Estimate) -> Floats:

@@ -10,7 +10,7 @@ from varifill.models.predictor import Estimate, Estimates, Predictor
 from varifill.models.table.blending import Blend
 from varifill.models.table.encoding import Encoding
 from varifill.models.table.rows import Rows
-from varifill.models.table.task import Generative
+from varifill.models.table.task import Correcting, Generative
 
 CHUNK_CELLS = 60_000
 """Rows are filled in chunks of about this size, so that all their estimates stay in cache."""
@@ -46,12 +46,16 @@ class Ensemble:
         return self.blend.of(self.estimates(rows))
 
     def shares(self, encoding: Encoding) -> dict[str, float]:
-        """Each estimate's weight, averaged over the table's numbers and categories."""
-        numeric, count = encoding.numeric, len(encoding.categorical)
-        sums = {name: weight[numeric].sum() for name, weight in self.blend.weights.items()}
-        for name, weight in self.blend.category_weights.items():
-            sums[name] += weight[:count].sum()
-        return {name: float(each / (numeric.sum() + count)) for name, each in sums.items()}
+        """How much each estimate adds to the fills, beyond those that it only passes on."""
+        shares = self.blend.shares(encoding.numeric, len(encoding.categorical))
+        for predictor in (each for each in self.predictors[::-1] if isinstance(each, Correcting)):
+            passed_on = sum(shares[name] * (1 - own) for name, own in predictor.reliance.items())
+            shares |= {name: shares[name] * own for name, own in predictor.reliance.items()}
+            for name, share in predictor.otherwise.shares(
+                encoding.numeric, len(encoding.categorical)
+            ).items():
+                shares[name] += passed_on * share
+        return shares
 
     def noise(self, rows: Rows, found: Estimates, rng: np.random.Generator) -> Floats:
         """Standardised departures from the mean, with the shape and correlations of the mixture's."""

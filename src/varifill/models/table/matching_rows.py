@@ -5,7 +5,8 @@ postcode. Sharing a rare value says more than being near it. For each column, a 
 matches and "none of them" learns from the other columns' agreement which match has the same value there.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +40,7 @@ STEPS, BATCH, RATE, MOMENTUM, MEMORY = 40, 128, 0.4, 0.8, 0.95
 """Of Adam."""
 LARGEST_LOGIT = 30
 TRAINING_ROWS = 2000
-LEAST_GAIN = 0.005
+LEAST_GAIN = 0.008
 """The share of the held-out squared error that matches must remove."""
 
 
@@ -84,7 +85,7 @@ class _Index:
         return np.where(np.diff(self.starts) <= COMMONEST, self.surprisals, 0.0)
 
 
-@stored("matching rows", "cells", "numbers", "categories", "weights", "otherwise")
+@stored("matching rows", "cells", "numbers", "categories", "weights", "otherwise", "reliance")
 @dataclass(frozen=True, eq=False)
 class MatchingRows:
     """Matches among remembered rows.
@@ -95,6 +96,7 @@ class MatchingRows:
         `categories` codes.
     weights : (3 x columns + 1) x columns, from a pair's features to the log odds that it agrees in a column.
     otherwise : mixes the earlier estimates into the answer for "none of them".
+    reliance : the average share of each estimate that comes from matches.
     """
 
     cells: Floats
@@ -102,6 +104,7 @@ class MatchingRows:
     categories: int
     weights: Floats
     otherwise: Blend
+    reliance: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def _index(self) -> _Index:
@@ -132,6 +135,11 @@ class MatchingRows:
         features[..., -1] = 1
         spare = scores - np.maximum(scores[:, -1:] - 1e-9, 1e-9)
         return theirs, features, ~np.isnan(theirs) & (same * index.worth[ids][:, None] <= spare[..., None])
+
+    def odds_of_any(self, cells: Floats, own: Ints) -> Floats:
+        """Rows x columns: that some match agrees."""
+        _, features, usable = self.pairs(cells, own)
+        return np.asarray((usable * np.exp(np.minimum(features @ self.weights, LARGEST_LOGIT))).sum(axis=1))
 
     def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
         return self.mixed_with(self.otherwise.of(earlier), rows, np.full(len(rows), -1))
@@ -198,7 +206,11 @@ def learn(task: Task, earlier: Estimates) -> tuple[MatchingRows, Estimates] | No
 
     parts = parallel_map(stretch, chunks(len(cells), MATCHES * cells.shape[1] // 4))
     found = {name: _stacked([part[name] for part in parts]) for name in DOUBTS}
-    return (trained, found) if task.gain({"before": base}, found) > LEAST_GAIN else None
+    if task.gain({"before": base}, found) < LEAST_GAIN:
+        return None
+    odds = trained.odds_of_any(cells[chosen[:BATCH]], chosen[:BATCH])
+    reliance = {name: float(np.mean(odds / (odds + doubt))) for name, doubt in DOUBTS.items()}
+    return replace(trained, reliance=reliance), found
 
 
 def _stacked(parts: list[Estimate]) -> Estimate:

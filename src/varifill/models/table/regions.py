@@ -12,10 +12,15 @@ from varifill._util.records import stored
 from varifill._util.types import Bools, Floats, Ints
 
 FEWEST_SEEN = 10
+"""Of a column, to show a region."""
+MOST_LEVELS = 10
+"""Of a category that may bound one."""
+FEWEST_BEYOND, EDGE_ROWS = 25, 40
+"""Rows beyond an edge, and the most just inside it that show how often the column is seen there."""
 STRAYS = 0.01
 """This share of a column's values may lie beyond its region's edge."""
 RAREST = 0.05
-"""Beyond an edge, the column is seen at most this often, relative to its rate in all rows."""
+"""Beyond an edge, the column is seen at most this often, relative to its rate inside."""
 FALSE_ALARMS = 1e-3
 """The chance that a table with gaps at random gets any region."""
 MOST_COLUMNS = 200
@@ -110,7 +115,13 @@ def _edges(ordered: Floats, seen: Bools, needed: float) -> list[tuple[int, float
         edges = values[(passed > (STRAYS * totals).astype(int)).argmax(axis=0)]
         beyond = np.searchsorted(values, edges)
         strays = passed[np.maximum(beyond - 1, 0), np.arange(len(totals))]
-        real = _surprising(beyond, strays, totals / len(seen), needed) & (totals >= FEWEST_SEEN)
+        # Against the rate just inside, so that gaps which only grow commoner towards one end make no edge.
+        inner = np.minimum(beyond + np.minimum(beyond, EDGE_ROWS), len(seen))
+        rates = (passed[np.maximum(inner - 1, 0), np.arange(len(totals))] - strays) / np.maximum(
+            inner - beyond, 1
+        )
+        real = _surprising(beyond, strays, np.minimum(rates, totals / len(seen)), needed)
+        real &= (totals >= FEWEST_SEEN) & (beyond >= FEWEST_BEYOND)
         sides.append(sign * np.where(real, edges, -np.inf))
     return [
         (place, sides[0][place], sides[1][place], np.nan)
@@ -121,7 +132,7 @@ def _edges(ordered: Floats, seen: Bools, needed: float) -> list[tuple[int, float
 def _unseen_levels(ordered: Floats, seen: Bools, needed: float) -> list[tuple[int, float, float, float]]:
     """The same for a category. One of many levels is more like a subject, whose gaps go together anyway."""
     labels, starts, sizes = np.unique(ordered, return_index=True, return_counts=True)
-    if len(labels) > FEWEST_SEEN:
+    if len(labels) > MOST_LEVELS:
         return []
     counts = np.add.reduceat(seen.astype(np.intp), starts)
     real = _surprising(sizes[:, None], counts, seen.mean(axis=0), needed + np.log(len(labels))) & (

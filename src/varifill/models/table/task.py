@@ -1,6 +1,6 @@
 """What a table's learners are given, and what predictors may offer beyond `models.predictor`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, Self, runtime_checkable
 
@@ -157,3 +157,16 @@ class Anchored(Protocol):
 
     def anchored(self, rows: Rows, fills: Floats) -> Self:
         """With these rows, whose gaps may be taken from `fills`, in place of those it had."""
+
+
+@runtime_checkable
+class Correcting(Protocol):
+    """A predictor that passes on the earlier estimates wherever it has nothing to add."""
+
+    @property
+    def otherwise(self) -> Blend:
+        """How it mixes those."""
+
+    @property
+    def reliance(self) -> Mapping[str, float]:
+        """The average share of each of its estimates that is its own."""
