@@ -35,7 +35,9 @@ def accuracy():
             found.append(over_best(name, errors, score))
             cells += [f"{errors[score]:.4f}", f"{found[-1]:.3f}"]
         numbers = truth.select_dtypes("number").columns
-        low, high = (end[numbers] for end in imputer.intervals(holed, 0.9))
+        low, high = (
+            end[:, truth.columns.get_indexer(numbers)].astype(float) for end in imputer.intervals(holed, 0.9)
+        )
         inside = ((low <= truth[numbers]) & (truth[numbers] <= high)).to_numpy()
         return [*cells, f"{inside[(holed.isna() & truth.notna())[numbers].to_numpy()].mean():.1%}"]
 

@@ -21,8 +21,9 @@ STRAYS = 0.01
 """This share of a column's values may lie beyond its region's edge."""
 RAREST = 0.05
 """Beyond an edge, the column is seen at most this often, relative to its rate inside."""
-FALSE_ALARMS = 1e-3
-"""The chance that a table with gaps at random gets any region."""
+FALSE_ALARMS = 1e-5
+"""The chance that a table with gaps at random gets any region. It is set so low because gaps that depend
+smoothly on a column come close to an edge."""
 MOST_COLUMNS = 200
 """Of targets, and of the columns that may bound them."""
 
