@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -110,7 +111,7 @@ def scores(problem, results):
 
 def _ours(tables):
     start = time.process_time()
-    with serial():
+    with serial(), warnings.catch_warnings(action="ignore"):
         copies = [VarietyImputer(random_state=run).fit(x).draw(x, COPIES) for run, x in enumerate(tables)]
     return copies, (time.process_time() - start) / len(tables)
 

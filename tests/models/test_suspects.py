@@ -36,9 +36,9 @@ def faulty():
 
 def test_slips_of_point_and_unit_and_a_value_that_only_its_row_contradicts():
     table = faulty()
-    found = VarietyImputer(effort="low").fit(table).suspects(table)
+    found = pd.DataFrame(VarietyImputer(effort="low").fit(table).suspects(table), columns=table.columns)
     assert all(found.loc[cell] for cell in FAULTS) and found.to_numpy().sum() <= len(FAULTS) + 3
-    assert found.index.equals(table.index) and table.equals(faulty())
+    assert table.equals(faulty())
 
 
 def test_new_rows_are_judged_by_the_fitted_model():
@@ -50,7 +50,7 @@ def test_a_label_that_cannot_be():
     table = PEOPLE.assign(title=PEOPLE["sex"].map({"m": "Mr", "f": "Ms"}))
     tallest = int(HEIGHT.argmax())
     table.loc[tallest, "title"] = "Ms"
-    assert VarietyImputer(effort="low").fit(table).suspects(table).loc[tallest, "title"]
+    assert VarietyImputer(effort="low").fit(table).suspects(table)[tallest, -1]
 
 
 def test_on_an_exact_table_the_wrong_cells_are_found_and_the_gaps_stay_exact():

@@ -16,7 +16,7 @@ from varifill.columns.kinds.identifier import Identifier
 from varifill.columns.kinds.ordered import OrderedCategory
 from varifill.columns.kinds.real import Real
 from varifill.columns.kinds.whole import WholeNumber
-from varifill.columns.profile import Profile
+from varifill.columns.profile import Profile, extremes_of
 from varifill.columns.schema import Field, Reader, Schema
 
 _FEWEST_SUBJECTS = 20
@@ -38,8 +38,22 @@ class Overrides:
     measured: Collection[int] = ()
     """These are numbers, whatever they look like."""
     time_series: bool = False
-    below_limit: Mapping[int, float | None] | bool = False
-    """Gaps here lie below this limit. None, or True for every column of numbers, is the least value."""
+    limits: Mapping[int, float | None] = field(default_factory=dict)
+    """Gaps here lie below this limit, or with None below the column's least value."""
+    all_below: bool = False
+    """So do the gaps of every column of numbers."""
+
+    def role(self, position: int) -> Role | None:
+        """The first that was asked for, if any."""
+        if position in self.groups and position in self.times:
+            raise ValueError("it cannot give both the groups and the time")
+        roles = {
+            Role.GROUP: self.groups,
+            Role.TIME: self.times,
+            Role.UNUSED: self.exclude,
+            Role.KEPT: self.keep_gaps,
+        }
+        return next((role for role, positions in roles.items() if position in positions), None)
 
     def profiles(self, read: Reader, count: int) -> list[Profile]:
         """Of a table in memory. A column that the user speaks of is listed in full, however varied."""
@@ -71,58 +85,45 @@ def infer(names: Sequence[Any], profiles: Sequence[Profile], said: Overrides, na
 
 
 def _field(position: int, name: Any, profile: Profile, said: Overrides, named: bool) -> Field:
-    roles = {
-        Role.GROUP: said.groups,
-        Role.TIME: said.times,
-        Role.UNUSED: said.exclude,
-        Role.KEPT: said.keep_gaps,
-    }
-    chosen = [role for role, positions in roles.items() if position in positions]
-    if len(chosen) > 1 and chosen[1:] != [Role.UNUSED] and chosen[-1] != Role.KEPT:
-        raise ValueError("it cannot give both the groups and the time")
-    declared, storage = position in said.kinds, profile.storage
-    profile = profile if declared and has_levels(said.kinds[position]) else profile.as_measurements()
-    below = (
-        said.below_limit
-        if isinstance(said.below_limit, Mapping)
-        else {position: None}
-        if said.below_limit and profile.storage.numeric
-        else {}
+    given, chosen, storage = said.kinds.get(position), said.role(position), profile.storage
+    if given is None or not has_levels(given):
+        profile = profile.as_measurements()
+    kind = (
+        _inferred(position, str(name) if named else "", profile, said)
+        if given is None
+        else _declared(given, profile)
     )
-    limited = profile.censored or (position in below and said.below_limit is not True)
-    if declared:
-        kind = _declared(said.kinds[position], profile)
-    elif limited and profile.storage.numeric:
-        finest = min(profile.finest_limit, below.get(position) or math.inf)
-        kind = (WholeNumber.detect("", profile) if finest > 1 and profile.observed else None) or Real()
-    else:
-        skipped = [Identifier] * (position in said.wanted)
-        kinds = (
-            [WholeNumber] * (profile.storage == Storage.INTEGER) + [Real]
-            if position in said.measured
-            else [k for k in KINDS if k not in skipped]
-        )
-        kind = next(filter(None, (each.detect(str(name) if named else "", profile) for each in kinds)))
-    role = kind.role(declared)
-    if said.time_series and role == Role.KEPT:  # A label that stands still in time would only slow a series.
-        role = Role.UNUSED
-    if chosen == [Role.KEPT] and isinstance(kind, Date):
+    role = kind.role(given is not None)
+    if chosen == Role.KEPT and isinstance(kind, Date):
         kind = Date.declared(profile)
-    elif chosen == [Role.KEPT] and kind.role(declared) == Role.UNUSED:
+    elif chosen == Role.KEPT and role == Role.UNUSED:
         raise ValueError(f"as {kind.name} it predicts nothing; declare another kind, or exclude it")
-    found = Field(name, kind, chosen[0] if chosen else role, storage, declared, bool(chosen))
-    if not isinstance(kind, Real | WholeNumber):
-        if limited and not profile.censored:
-            raise ValueError(f"as {kind.name} it has no limit of detection")
+    elif said.time_series and role == Role.KEPT:  # Ticks and identifiers would only slow a series.
+        role = Role.UNUSED
+    found = Field(name, kind, chosen or role, storage, given is not None, chosen is not None)
+    return _with_limits(found, position, profile, said)
+
+
+def _inferred(position: int, name: str, profile: Profile, said: Overrides) -> Kind:
+    kinds = [kind for kind in KINDS if kind is not Identifier or position not in said.wanted]
+    if position in said.measured:
+        kinds = [WholeNumber, Real] if profile.storage == Storage.INTEGER else [Real]
+    elif profile.storage.numeric and (profile.censored or position in said.limits):
+        whole_below = min(profile.finest_limit, said.limits.get(position) or math.inf) > 1
+        kinds = [WholeNumber, Real] if whole_below and profile.observed else [Real]
+    return next(filter(None, (kind.detect(name, profile) for kind in kinds)))
+
+
+def _with_limits(found: Field, position: int, profile: Profile, said: Overrides) -> Field:
+    if not isinstance(found.kind, Real | WholeNumber):
+        if position in said.limits:
+            raise ValueError(f"as {found.kind.name} it has no limit of detection")
         return found
-    least, greatest = profile.numbers[[0, -1]].tolist() if len(profile.numbers) else (math.nan, math.nan)
-    limit = None if position not in below else least if below[position] is None else below[position]
-    return replace(
-        found,
-        extremes=(least, greatest),
-        censored=bool(profile.censored),
-        below=None if limit is None or math.isnan(limit) else float(limit),
-    )
+    least, greatest = extremes_of([profile])[:, 0].tolist()
+    below = said.limits.get(position)
+    if below is None and (position in said.limits or said.all_below) and profile.observed:
+        below = least
+    return replace(found, extremes=(least, greatest), censored=bool(profile.censored), below=below)
 
 
 def _declared(given: str | Sequence[Label], profile: Profile) -> Kind:

@@ -44,15 +44,16 @@ def overrides_of(arguments: Mapping[str, Any], names: Sequence[Any]) -> Override
         keep_gaps=at("keep_gaps"),
         groups=at("groups"),
         times=at("time_column"),
-        below_limit=_below_limit(arguments, names),
+        limits=_limits(arguments, names),
+        all_below=arguments["below_limit"] is True or arguments["below_limit"] is np.True_,
         time_series=bool(arguments["time_series"]) or arguments["time_column"] is not None,
     )
 
 
-def _below_limit(arguments: Mapping[str, Any], names: Sequence[Any]) -> Mapping[int, float | None] | bool:
+def _limits(arguments: Mapping[str, Any], names: Sequence[Any]) -> dict[int, float | None]:
     given = arguments["below_limit"]
     if isinstance(given, bool | np.bool_):
-        return bool(given)
+        return {}
     if not isinstance(given, Mapping):
         return dict.fromkeys(positions("below_limit", given, names))
     limits = by_position(arguments, "below_limit", names)
@@ -64,7 +65,9 @@ def _below_limit(arguments: Mapping[str, Any], names: Sequence[Any]) -> Mapping[
         ):
             raise ValueError(f"below_limit takes a number or True for {names[position]!r}; got {limit!r}.")
     return {
-        position: None if limit is True else limit for position, limit in limits.items() if limit is not False
+        position: None if limit is True or limit is None else float(limit)
+        for position, limit in limits.items()
+        if limit is not False
     }
 
 

@@ -36,11 +36,22 @@ class Batch:
         changed = self.schema.decode(self.schema.fills(self.values, answer), self.read)
         return self.table.with_fills({self.places[position]: new for position, new in changed.items()})
 
-    def placed(self, cells: np.ndarray, otherwise: float | bool) -> np.ndarray:
-        """Something of the model's columns, in the table's."""
-        found = np.full((self.table.rows, len(self.table.names)), otherwise)
-        for index, _ in self.schema.model_fields():
-            found[:, self.places[self.schema.used[index]]] = cells[:, index]
+    def placed(self, marks: Bools) -> Bools:
+        """From the model's columns to the table's."""
+        found = np.zeros((self.table.rows, len(self.table.names)), dtype=bool)
+        found[:, [self.places[position] for position in self.schema.used]] = marks
+        return found
+
+    def interval_end(self, end: Floats) -> Floats:
+        """In the table's columns. Numbers that are used but not filled stand as they are."""
+        found = np.full((self.table.rows, len(self.table.names)), np.nan)
+        indices = {position: index for index, position in enumerate(self.schema.used)}
+        for position, place in self.places.items():
+            field = self.schema.fields[position]
+            if field.role == Role.FILLED and not field.kind.levels:
+                found[:, place] = end[:, indices[position]]
+            elif field.role in (Role.KEPT, Role.TIME) and field.storage.numeric and not field.kind.levels:
+                found[:, place] = self.read(position).values
         return found
 
     def transformed(self, answer: Floats, added: Mapping[str, Floats], as_numbers: bool) -> Any:

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from varifill._util.types import Floats, Progress
+from varifill._util.types import Bools, Floats, Progress
 from varifill._util.validation import warn_user
 from varifill.columns.kind import Role
 from varifill.estimators import learning, model_file, on_dask
@@ -204,19 +204,8 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         and in seconds for durations and dates.
         """
         batch, stamps = self._batch(X, times)
-        found = np.array(self._saved.model.intervals(batch.encoded, level, stamps, batch.schema.floats))
-        ends = np.full((2, batch.table.rows, len(batch.table.names)), np.nan)
-        for position, place in batch.places.items():
-            field = batch.schema.fields[position]
-            if field.role == Role.FILLED and not field.kind.levels:
-                ends[:, :, place] = found[:, :, batch.schema.used.index(position)]
-            elif (
-                field.role in (Role.FILLED, Role.KEPT, Role.TIME)
-                and field.storage.numeric
-                and not field.kind.levels
-            ):
-                ends[:, :, place] = batch.read(position).values
-        return ends[0], ends[1]
+        low, high = self._saved.model.intervals(batch.encoded, level, stamps, batch.schema.floats)
+        return batch.interval_end(low), batch.interval_end(high)
 
     def draw(
         self, X: Any, n_draws: int = 5, random_state: Any = None, times: ArrayLike | None = None
@@ -232,19 +221,18 @@ class VarietyImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         _warn(batch.left_gaps(copies[0], model.left(batch.values, stamps), model.core.empty_columns))
         return [batch.filled(copy) for copy in copies]
 
-    def suspects(self, X: Any, times: ArrayLike | None = None) -> Any:
+    def suspects(self, X: Any, times: ArrayLike | None = None) -> Bools:
         """Booleans of X's shape: observed cells that their row, or their neighbours in time, contradict.
 
-        An array, or for pandas a table with X's labels. Nothing is changed; to see what is expected instead,
-        make these cells gaps and fill them. This takes several times as long as a fit.
+        Nothing is changed; to see what is expected instead, make these cells gaps and fill them. This takes
+        several times as long as a fit.
         """
         from varifill.models import suspects
 
         batch, stamps = self._batch(X, times)
         with learning.reporting(self.progress) as progress:
             found = ~np.isnan(suspects.expected_instead(self._saved.model, batch.encoded, stamps, progress))
-        marks = batch.placed(found & batch.schema.checked, False)
-        return type(X)(marks, X.index, X.columns) if hasattr(X, "iloc") else marks
+        return batch.placed(found & batch.schema.checked)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Any:
         names = super().get_feature_names_out(input_features)

@@ -59,12 +59,14 @@ class ColumnChoice:
         source, options, columns = self._source, self._options, self._source.columns
         asked = set(find_columns(options.columns, columns, "--columns"))
         excluded = set(find_columns(options.exclude, columns, "--exclude"))
+        everywhere = list(options.below_limit) in (["all"], ["*"]) and all(x.name != "all" for x in columns)
         said = Overrides(
             kinds=declared_kinds(options, columns),
             keep_gaps=find_columns(options.keep_gaps, columns, "--keep-gaps"),
             groups=find_columns(options.groups, columns, "--groups") or _some(source.group_column),
             times=time_positions(options, columns) or _some(source.time_column),
-            below_limit=self._below_limit(),
+            limits={} if everywhere else self._limits(),
+            all_below=everywhere,
             wanted=asked,
             measured={at for at, column in enumerate(columns) if column.point and column.labels is None},
             time_series=self.time_series,
@@ -78,10 +80,8 @@ class ColumnChoice:
                 self._reasons[at] = column.passed or "empty"
         return replace(said, exclude=set(self._reasons))
 
-    def _below_limit(self) -> dict[int, float | None] | bool:
+    def _limits(self) -> dict[int, float | None]:
         columns, limits = self._source.columns, dict[int, float | None]()
-        if list(self._options.below_limit) in (["all"], ["*"]) and "all" not in [x.name for x in columns]:
-            return True
         for given in self._options.below_limit:
             names, _, text = given.rpartition("=") if "=" in given else (given, "", None)
             limit = None if text is None else any_number(text)

@@ -94,9 +94,9 @@ class Linear(Regression):
             np.bincount(own, minlength=count),
             np.bincount(own, (target - wide @ drawn) ** 2, count),
         )
-        squares = squares + mixed * _COMPONENT_ROWS * _COMPONENT_SHARE * self.residual_variance
+        scatter = squares + mixed * _COMPONENT_ROWS * _COMPONENT_SHARE * self.residual_variance
         self.variances = np.maximum(
-            squares / rng.chisquare(sizes + mixed * _COMPONENT_ROWS), self.least_variance
+            scatter / rng.chisquare(sizes + mixed * _COMPONENT_ROWS), self.least_variance
         )
         self.weights = rng.dirichlet(sizes + 1.0)
         if mixed:

@@ -19,6 +19,7 @@ _FEWEST_ROWS = 40
 _MOST_PASSES = 16
 """In a wider table, several columns are hidden at a time."""
 _ROUNDS = 4
+_DRAWS, _RARE = 200, 0.03
 
 
 def expected_instead(model: Model, values: Floats, progress: Progress) -> Floats:
@@ -39,7 +40,21 @@ def expected_instead(model: Model, values: Floats, progress: Progress) -> Floats
     for judge, rows in judges:
         if len(rows := rows[suspect[rows].any(axis=1)]):
             expected.add(judge, values[rows], None, suspect[rows], rows)
+            suspect[rows] &= ~_plausible_labels(judge, values[rows], suspect[rows], yardstick.labelled)
     return np.where(suspect, expected.fills, np.nan)
+
+
+def _plausible_labels(judge: Model, values: Floats, suspect: Bools, labelled: Bools) -> Bools:
+    """The suspect labels that the model, though it prefers another, often draws."""
+    plausible, rng = np.zeros_like(suspect), np.random.default_rng(judge.settings.seed)
+    doubted = np.flatnonzero((suspect & labelled).any(axis=1))
+    for rows in np.array_split(doubted, len(doubted) // _DRAWS + 1) if len(doubted) else ():
+        holed = np.where(suspect[rows], np.nan, values[rows]).repeat(_DRAWS, axis=0)
+        if judge.settings.group is not None:  # Copies of a row are no further visits of its subject.
+            holed[:, judge.settings.group] = np.nan
+        drawn = judge.storable(judge.core.draw(holed, None, rng).values).reshape(len(rows), _DRAWS, -1)
+        plausible[rows] = ((drawn == values[rows, None]).mean(axis=1) > _RARE) & labelled
+    return plausible
 
 
 def _judges(model: Model, values: Floats, progress: Progress) -> list[tuple[Model, Ints]]:

@@ -18,7 +18,7 @@ _LEAST_SCALE, _LEAST_EXACT_SCALE = 0.02, 1e-5
 """In the column's deviations. A miss much smaller than this is no gross error, however sure the model is."""
 _FEWEST_TO_RESCALE, _MOST_RESCALING = 50, 3.0
 """A lone gap is easier than those that the intervals were set on, so each column's are set again."""
-_SURE = 0.02
+_SURE = 0.03
 """A category is only doubted if the model names fewer than this share of its cells wrongly."""
 
 
