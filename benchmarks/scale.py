@@ -76,6 +76,29 @@ def command(counts=(200_000, 2_000_000)):
     )
 
 
+def series(rows=2_000_000):
+    """A minute log of ten coupled channels with a daily cycle, in CSV: 5% of cells hidden, and 5% in runs."""
+    import pandas as pd
+    from scipy.signal import lfilter
+
+    rng, stamps = np.random.default_rng(0), pd.date_range("2020-01-01", periods=rows, freq="min")
+    hidden = lfilter([0.1], [1, -0.995], rng.standard_normal((rows, 3)), axis=0)
+    hidden[:, 0] += 2 * np.sin(2 * np.pi * np.arange(rows) / 1440)
+    truth = (hidden @ rng.standard_normal((3, 10)) + 0.1 * rng.standard_normal((rows, 10))).round(3)
+    holed = cases.hide_runs(cases.hide_cells(truth, 0.05), 0.05, 60)
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.csv"), Path(folder, "out.csv")
+        pd.DataFrame(holed, stamps).add_prefix("x").to_csv(source, index_label="time")
+        _, seconds, peak = run_python("-m", "varifill", "fill", source, "-o", target, "--time-series")
+        filled = pd.read_csv(target, usecols=range(1, 11)).to_numpy()
+    line = pd.DataFrame(holed).interpolate(limit_direction="both").to_numpy()
+    errors = (f"{cases.rmse(each, truth, holed):.3f}" for each in (filled, line))
+    print_table(
+        ["rows", "rmse", "interpolation's", "s", "peak, MB"],
+        [[f"{rows:,}", *errors, f"{seconds:.0f}", f"{peak:.0f}"]],
+    )
+
+
 def cluster():
     """Workers read partitions from disk and write their fills there. They have compiled beforehand.
 
@@ -114,4 +137,4 @@ def cluster():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, memory, command, cluster)
+    run_parts(__doc__, memory, command, series, cluster)

@@ -130,6 +130,16 @@ def test_a_folder_keeps_its_layout_and_its_keys_predict(command, tmp_path):
     assert np.abs(filled["level"].to_numpy() - level).max() <= 2
 
 
+def test_an_empty_string_is_a_value_in_parquet_as_in_a_frame(command):
+    table = pa.table({"x": np.arange(30.0), "word": ["", "a", "b"] * 9 + ["", "a", None]})
+    pq.write_table(table, "in.parquet")
+    assert command("fill", "in.parquet", "-o", "out.parquet", "--effort", "low").status == 0
+    filled = pq.read_table("out.parquet")
+    assert filled.equals(varifill.fill(table, effort="low")) and filled["word"][:29].equals(
+        table["word"][:29]
+    )
+
+
 BATCH = {"user_id": [7.0], "x": [1.5], **dict.fromkeys(list(KINDS)[2:], (None,))}
 
 

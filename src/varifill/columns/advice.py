@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from varifill._util.wording import listed
+from varifill.columns.cells import Storage
 from varifill.columns.gap_codes import likely_codes
 from varifill.columns.kind import Role
 from varifill.columns.kinds.free_text import FreeText
@@ -45,6 +46,8 @@ def why_left(field: Field, gaps: int, rows: int, voice: Voice) -> str:
         return f"Column {name!r} gives the {field.role}, so its gaps are left; fill it without that first."
     if field.declared:
         return ""
+    if field.storage == Storage.OTHER:
+        return f"Column {name!r} holds neither numbers nor labels, so its gaps are left; convert it to fill them."
     if isinstance(kind, FreeText) and kind.of_numbers:
         return (
             f"Column {name!r} holds numbers as text, so its gaps are left; "

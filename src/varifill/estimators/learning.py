@@ -44,6 +44,7 @@ def from_table(
     table: Table, arguments: Arguments, times: ArrayLike | None, progress: Progress | None
 ) -> SavedModel:
     names = list(map(plain_name, table.names))
+    _refuse_index_levels(table, arguments)
     said = overrides_of(arguments, names)
     if times is not None and not said.time_series:
         raise ValueError("times needs time_series=True.")
@@ -104,6 +105,16 @@ def check_lazy(time_series: bool, groups: bool, others: bool) -> None:
         raise ValueError(
             "times, add_indicator and a time series without groups need X in memory; call X.compute() first."
         )
+
+
+def _refuse_index_levels(table: Table, arguments: Arguments) -> None:
+    levels = set(getattr(getattr(table.native, "index", None), "names", ())) - {None, *table.names}
+    for argument in ("groups", "time_column"):
+        given = arguments[argument]
+        for name in levels.intersection(
+            given if isinstance(given, list | tuple) else [given] * isinstance(given, str)
+        ):
+            raise ValueError(f"{argument} names {name!r}, which is in the index; call X.reset_index() first.")
 
 
 def _fewest_share(profiles: Sequence[Profile], said: Overrides) -> float:

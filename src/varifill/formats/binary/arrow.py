@@ -16,7 +16,6 @@ from varifill.columns.profile import MOST_LABELS
 from varifill.formats.binary.matrix import Array, cast
 from varifill.formats.errors import FormatError, require
 from varifill.formats.source import Column
-from varifill.formats.text.numbers import gap_words
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -30,7 +29,7 @@ class ArrowColumn:
         types = self._pa.types
         plain = kind.value_type if types.is_dictionary(kind) else kind
         self._kind, self._plain = kind, self._pa.large_string() if types.is_string_view(plain) else plain
-        self._missing = gap_words(missing) - gap_words([]) | {""}
+        self._missing = {word.strip().casefold() for word in missing}
         self._most = math.inf if category or time else MOST_LABELS
         self._codes: dict[Label, int] = {}
         text = types.is_string(self._plain) or types.is_large_string(self._plain)
