@@ -47,7 +47,7 @@ def why_left(field: Field, gaps: int, rows: int, voice: Voice) -> str:
     if field.declared:
         return ""
     if field.storage == Storage.OTHER:
-        return f"Column {name!r} holds neither numbers nor labels, so its gaps are left; convert it to fill them."
+        return f"Column {name!r} holds neither numbers nor labels, so its gaps are left; convert it first."
     if isinstance(kind, FreeText) and kind.of_numbers:
         return (
             f"Column {name!r} holds numbers as text, so its gaps are left; "
