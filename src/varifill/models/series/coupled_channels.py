@@ -10,6 +10,7 @@ from varifill._util.statistics import root_mean_square
 from varifill._util.threads import parallel_map
 from varifill._util.types import Floats, Ints
 from varifill.models.predictor import Estimate, Estimates
+from varifill.models.series import residual_network
 from varifill.models.series.bridges import Bridge, Gaps
 from varifill.models.series.kriging import Kriged
 from varifill.models.series.recording import CLASSES, SHORT_CLASS, Recording, Task
@@ -129,7 +130,8 @@ def learn(task: Task, earlier: Estimates) -> tuple[CoupledChannels, Estimates] |
     recording, kriged = task.recording, Kriged.among(earlier)
     if recording.axes > 1 or len(recording.values) < 2 or len(recording.timeline) < FEWEST_FRAMES:
         return None
-    if recording.timeline.is_panel:
+    # Beside the network, it lowers the error by about 1% and adds a third to the time.
+    if recording.timeline.is_panel or (residual_network.suits(task, earlier) and task.settings.work <= 1):
         return None
     cells = np.bincount(recording.classes[recording.gaps], minlength=CLASSES)
     predictor = CoupledChannels(

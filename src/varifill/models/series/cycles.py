@@ -103,11 +103,12 @@ def _refined(gains: Floats, fundamental: float, length: int, size: int) -> float
 
 def _multiple(gains: Floats, taken: Bools, period: float, length: int, size: int) -> int:
     """The multiple of a period whose further harmonics stand out most, or 0."""
-    scores = {0: EVIDENCE / 2}
+    scores = {0: EVIDENCE}
     for multiple in MULTIPLES:
         if FEWEST_CYCLES * multiple * period <= length:
             places = (np.arange(1, 4 * multiple) * size / (multiple * period)).round().astype(np.intp)
             places = places[places < len(gains)]
-            further = np.sort(gains[places[~taken[places]]])[:-1]  # One peak alone is a cycle of its own.
-            scores[multiple] = float((further - HARMONIC_COST).sum())
+            if len(further := gains[places[~taken[places]]]) > 1:
+                further = np.minimum(further, np.sort(further)[-2])  # One peak alone is a cycle of its own.
+                scores[multiple] = float(np.cumsum(further - HARMONIC_COST).max())
     return max(scores, key=scores.__getitem__)

@@ -24,11 +24,12 @@ FEWEST_CELLS = 15_000
 COPY_SHARE, COPIES, MOST_EXAMPLES = 0.15, 6, 400_000
 """Each copy hides this share of the observed cells. More would make its gaps unlike the real ones."""
 EPOCHS, MOST_STEPS = 4.0, 3000
-AXES = 6
+AXES = 20
+RIDGE = 0.1
 _BATCH_CELLS = 20_000
 
 
-@stored("residual network", "perceptron", "numeric", "axes", "units")
+@stored("residual network", "perceptron", "numeric", "axes", "units", "regression")
 @dataclass(frozen=True, eq=False)
 class ResidualNetwork:
     """It corrects the `numeric` channels. `axes` and `units` are those of `Surroundings`."""
@@ -37,11 +38,14 @@ class ResidualNetwork:
     numeric: Bools
     axes: Floats
     units: Floats
+    regression: Floats
 
     def predict(self, recording: Recording, earlier: Estimates) -> Estimates:
         base = Conditioned.among(earlier)
         assert base is not None
-        describe = Surroundings(recording, base.process, base.posterior, self.axes, self.units)
+        describe = Surroundings(
+            recording, base.process, base.posterior, self.axes, self.units, self.regression
+        )
         means, scales = base.posterior.means.copy(), np.zeros(recording.gaps.shape)
         wanted = recording.gaps if recording.wanted is None else recording.wanted
 
@@ -58,21 +62,29 @@ class ResidualNetwork:
         return {NAME: Estimate(means, variances)}
 
 
+def suits(task: Task, earlier: Estimates) -> bool:
+    """Whether there is enough to learn from. On smooth series, such as motion, it would only cost time."""
+    cells = np.count_nonzero(~task.recording.gaps[task.numeric])
+    return bool(cells >= FEWEST_CELLS) and not Kriged.among(earlier).smooth
+
+
 def learn(task: Task, earlier: Estimates) -> tuple[ResidualNetwork, Estimates] | None:
     recording, base = task.recording, Conditioned.among(earlier)
     seen = ~recording.gaps & task.numeric[:, None]
-    if base is None or seen.sum() < FEWEST_CELLS or Kriged.among(earlier).smooth:
+    if base is None or not suits(task, earlier):
         return None
     process, truth, work = base.process, base.posterior.means, task.settings.work
     axes = np.linalg.eigh(truth @ truth.T)[1].T[-AXES:].copy()
     units = np.abs(base.posterior.residuals).sum(axis=1) / np.maximum(seen.sum(axis=1), 1) + 1e-6
+    precision = np.linalg.inv(truth @ truth.T / truth.shape[1] + RIDGE * np.eye(len(truth)))
+    regression = np.eye(len(truth)) - precision / precision.diagonal()[:, None]
     real = recording.gaps & ~task.held
 
     def examples(rng: np.random.Generator) -> tuple[Singles, Ints, Floats, Floats]:
         hidden = hide_like_gaps(real, task.columns, recording.timeline, COPY_SHARE, rng) & ~recording.gaps
         posterior = process.condition(copy := recording.without(hidden))
         cells = channels, frames = np.nonzero(hidden & seen)
-        inputs = Surroundings(copy, process, posterior, axes, units)(channels, frames)
+        inputs = Surroundings(copy, process, posterior, axes, units, regression)(channels, frames)
         return (
             inputs,
             channels,
@@ -92,5 +104,5 @@ def learn(task: Task, earlier: Estimates) -> tuple[ResidualNetwork, Estimates] |
     )  # Errors count in working units.
     steps = int(min(EPOCHS * len(inputs) / BATCH, MOST_STEPS * work))
     perceptron = Perceptron.fit(inputs, channels, len(truth), targets.astype(np.float32), weights, steps, rng)
-    predictor = ResidualNetwork(perceptron, task.numeric, axes, units)
+    predictor = ResidualNetwork(perceptron, task.numeric, axes, units, regression)
     return predictor, predictor.predict(recording, earlier)

@@ -20,7 +20,13 @@ class Surroundings:
     """`axes` are the main directions of the channels, and `units` the usual size of each one's residuals."""
 
     def __init__(
-        self, recording: Recording, process: Process, posterior: Posterior, axes: Floats, units: Floats
+        self,
+        recording: Recording,
+        process: Process,
+        posterior: Posterior,
+        axes: Floats,
+        units: Floats,
+        regression: Floats,
     ) -> None:
         self.timeline = timeline = recording.timeline
         self.firsts, self.lasts = timeline.edges[timeline.segments], timeline.edges[timeline.segments + 1] - 1
@@ -36,6 +42,7 @@ class Surroundings:
             for each in (self.means, surprises, self.seen)
         ]
         self.support = self.links**2 @ self.seen / ((self.links**2).sum(axis=1, keepdims=True) + 1e-9)
+        self.regressed = regression.astype(np.float32) @ self.means
         turmoil = np.log((surprises.sum(axis=0) + 1) / (self.seen.sum(axis=0) + 1))
         self.of_frames = np.vstack([axes @ self.means, turmoil, self.seen.mean(axis=0)]).astype(np.float32)
         turns = np.arange(1, CYCLES + 1)
@@ -78,6 +85,8 @@ class Surroundings:
                 nearby.append(edge := np.where(further < 0, edge, further))
         changes = [self.means.take(own + each.clip(firsts, lasts)) - mean for each in nearby]
         changes += [departure(self.means.take(own + three)), *self.residuals.take(own + three[1:])]
+        changes += [(regressed := self.regressed.take(own + three))[0] - mean, departure(regressed)]
+        changes += list(regressed[1:] - self.means.take(own + three[1:]))
         plain = [
             mean,
             np.log(since),
