@@ -11,7 +11,8 @@ from varifill.models.series.recording import Task
 
 LEVELS, FEWEST_STEPS = 8, 80
 """The steps of a channel are sorted into this many levels, whose mean sizes are compared."""
-LEAST_POWER = 0.1
+LEAST_POWER, LEAST_IN_PANEL = 0.5, 0.1
+"""Below a square root, errors at the peaks grow. But subjects may differ by orders of magnitude."""
 OFFSET = 0.05
 """Times the median, added before the power is taken, so that values near 0 do not become outliers."""
 FARTHEST = 12.0
@@ -38,12 +39,13 @@ class PowerWarp:
         origins, floors, powers, centres, scales = np.tile([0.0, 1, 1, 0, 1], (len(values), 1, 1)).T.swapaxes(
             1, 2
         )
+        least = LEAST_IN_PANEL if task.recording.timeline.is_panel else LEAST_POWER
         for index, channel in enumerate(values - task.zeros[:, None]):
             seen = np.flatnonzero(~np.isnan(channel))
             known, paired = channel[seen], task.recording.timeline.joins(seen[1:], seen[:-1])
             if task.numeric[index] and paired.sum() >= FEWEST_STEPS and known.min() > -1e-9:
                 offset = OFFSET * (np.median(known) if np.median(known) > 1e-9 else known.mean()) + 1e-9
-                powers[index] = _power(known[:-1][paired] + offset, known[1:][paired] + offset)
+                powers[index] = _power(known[:-1][paired] + offset, known[1:][paired] + offset, least)
                 origins[index], floors[index] = task.zeros[index] - offset, offset + known.min()
         warped = cls(origins, floors, powers, centres, scales).forward(values).T
         centre = np.nan_to_num(column_means(warped))
@@ -76,7 +78,7 @@ class PowerWarp:
         return self.powers * self.floors ** (self.powers - 1)
 
 
-def _power(before: Floats, after: Floats) -> float:
+def _power(before: Floats, after: Floats, least: float) -> float:
     """Tukey's spread-versus-level rule, drawn towards 1 where the sizes of steps follow no power law."""
     levels, steps = (before + after) / 2, np.abs(after - before)
     parts = np.array_split(np.argsort(levels, kind="stable"), LEVELS)
@@ -86,4 +88,4 @@ def _power(before: Floats, after: Floats) -> float:
     if x @ y <= 1e-9:
         return 1.0
     slope, explained = x @ y / (x @ x), (x @ y) ** 2 / (x @ x) / (y @ y)
-    return float(np.clip(1 - slope * explained, LEAST_POWER, 1.0))
+    return float(np.clip(1 - slope * explained, least, 1.0))

@@ -36,7 +36,7 @@ RIDGE = 0.1
 """Times channels over frequencies, added to the eigenvalues of a coherence."""
 ORDER = 3
 """Of the autoregression that stands for a channel in the preconditioner."""
-TOLERANCE = 1e-4
+TOLERANCE = 2e-4
 """Conjugate gradients stop when the mean squared residual, in units of the posterior's, is this small."""
 
 
