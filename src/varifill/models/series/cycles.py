@@ -13,6 +13,8 @@ OVERSAMPLING = 8
 HARMONICS = 12
 EVIDENCE = 14.0
 """The gain in log-likelihood that a period needs. The best of thousands in noise gets about 9."""
+MULTIPLE_EVIDENCE = 9.0
+"""The same for a multiple of a known period, of which there are few."""
 HARMONIC_COST = 1.5
 """Taken off for each harmonic, so that a multiple of the period does not score as well as the period."""
 MULTIPLES = range(2, 13)
@@ -56,7 +58,7 @@ def _gains(segments: list[Floats], length: int, size: int) -> Floats:
     bins = np.arange(size // 2 + 1) * length / size
     edges = [1.0]
     while edges[-1] < bins[-1]:
-        edges.append(edges[-1] + max(0.4 * edges[-1], 6))
+        edges.append(edges[-1] + max(0.4 * edges[-1], 10))
     starts = np.searchsorted(bins, edges[:-1])
     counts = np.diff(starts, append=len(bins))
     centres = np.log(bins[starts + counts // 2])
@@ -103,7 +105,7 @@ def _refined(gains: Floats, fundamental: float, length: int, size: int) -> float
 
 def _multiple(gains: Floats, taken: Bools, period: float, length: int, size: int) -> int:
     """The multiple of a period whose further harmonics stand out most, or 0."""
-    scores = {0: EVIDENCE}
+    scores = {0: MULTIPLE_EVIDENCE}
     for multiple in MULTIPLES:
         if FEWEST_CYCLES * multiple * period <= length:
             places = (np.arange(1, 4 * multiple) * size / (multiple * period)).round().astype(np.intp)

@@ -21,18 +21,21 @@ from varifill.models.series.surroundings import Surroundings
 NAME = "residual network"
 FEWEST_CELLS = 15_000
 """With fewer observed numbers it learns nothing that holds."""
-COPY_SHARE, COPIES, MOST_EXAMPLES = 0.15, 6, 400_000
+COPY_SHARE, COPIES, MOST_EXAMPLES = 0.16, 5, 400_000
 """Each copy hides this share of the observed cells. More would make its gaps unlike the real ones."""
 EPOCHS, MOST_STEPS = 4.0, 3000
+"""More passes over the examples fit their noise."""
 AXES = 20
+"""Principal components that describe a whole frame."""
 RIDGE = 0.1
+"""Of each channel's regression on the others, in variances."""
 _BATCH_CELLS = 20_000
 
 
 @stored("residual network", "perceptron", "numeric", "axes", "units", "regression")
 @dataclass(frozen=True, eq=False)
 class ResidualNetwork:
-    """It corrects the `numeric` channels. `axes` and `units` are those of `Surroundings`."""
+    """It corrects the `numeric` channels. The last three fields are those of `Surroundings`."""
 
     perceptron: Perceptron
     numeric: Bools
@@ -99,9 +102,8 @@ def learn(task: Task, earlier: Estimates) -> tuple[ResidualNetwork, Estimates] |
     )
     if len(inputs) < BATCH:
         return None
-    weights = np.minimum(stretches / stretches.mean(), 10).astype(
-        np.float32
-    )  # Errors count in working units.
+    # Errors count in the channels' own units, but no peak may rule a batch.
+    weights = np.minimum(stretches / stretches.mean(), 10).astype(np.float32)
     steps = int(min(EPOCHS * len(inputs) / BATCH, MOST_STEPS * work))
     perceptron = Perceptron.fit(inputs, channels, len(truth), targets.astype(np.float32), weights, steps, rng)
     predictor = ResidualNetwork(perceptron, task.numeric, axes, units, regression)

@@ -17,7 +17,10 @@ UNBOUNDED = 1000.0
 
 
 class Surroundings:
-    """`axes` are the main directions of the channels, and `units` the usual size of each one's residuals."""
+    """`axes` are the main directions of the channels, and `units` the usual size of each one's residuals.
+
+    `regression` is channels x channels: each one's level from the others' in the same frame.
+    """
 
     def __init__(
         self,
