@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.cases import hide_cells, hide_runs
 from tests.samples import rigid_body, same_bits
 from varifill.models.fitting import fit
+from varifill.models.series.channels import point_size
 from varifill.models.settings import Settings
 
 FRAMES = np.arange(300.0)
@@ -88,7 +89,7 @@ def test_a_meter_never_runs_backwards_but_may_be_reset(sign):
     holed[198:202] = truth[198:202]
     holed[-10:] = np.nan
     model = fit(holed, Settings(time_series=True))
-    for filled in model.fill(holed), model.draw(holed, 1, 0)[0]:
+    for filled in model.fill(holed), next(model.draw(holed, 1, 0)):
         assert np.flatnonzero(sign * np.diff(filled[:, 0]) < 0).tolist() == [199]
 
 
@@ -149,3 +150,11 @@ def test_what_is_barely_seen_is_left_or_named():
     numbers[4:, 1] = numbers[150:260] = np.nan
     rare, dark = fit(numbers, Settings(time_series=True)).choice.notes
     assert rare.startswith("{1}: seen in at most 4 of 300") and "110 rows" in dark
+
+
+def test_sensors_that_drop_out_together_are_not_taken_for_markers():
+    levels = np.array([1000, 20, 50, 3, 400, 7, -60, 230, 5])
+    holed = levels + 0.2 * np.random.default_rng(0).normal(size=(300, 9)).cumsum(axis=0) / 10
+    markers = rigid_body()
+    holed[100:110] = markers[100:110] = np.nan
+    assert (point_size(holed), point_size(markers)) == (1, 3)

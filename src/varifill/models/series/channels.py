@@ -10,6 +10,11 @@ from varifill._util.types import Bools, Floats, Ints
 from varifill.models.series.rigid_points import distance_moments
 from varifill.models.working_columns import Columns
 
+LOOSE, RIGID = 0.15, 0.02
+"""The share by which a point's steadiest distance may vary, with the gaps' evidence and without it."""
+TOGETHER = 0.5
+"""Without it, two such points must also share this much of their movement."""
+
 
 @stored("channels", "columns", "axes")
 @dataclass(frozen=True, eq=False)
@@ -68,9 +73,24 @@ def point_size(values: Floats) -> int:
             continue
         points = values.reshape(len(values), -1, axes).transpose(1, 0, 2)
         gaps = np.isnan(points)
-        if (gaps.any(axis=2) == gaps.all(axis=2)).all():
-            means, deviations = distance_moments(points / (np.nanmax(np.abs(points), initial=0.0) or 1.0))
-            steadiest = (deviations / (means + 1e-30)).min(axis=1)[~gaps.all(axis=(1, 2))]
-            if len(steadiest) and np.median(steadiest) < (0.15 if gaps.any() else 0.02):
+        shown = ~gaps.all(axis=(1, 2))
+        if shown.any() and (gaps.any(axis=2) == gaps.all(axis=2)).all():
+            points = points[shown] / (np.nanmax(np.abs(points)) or 1.0)
+            lengths, deviations = distance_moments(points)
+            looseness = deviations / (lengths + 1e-30)
+            steadiest = np.median(looseness.min(axis=1))
+            if np.ptp(gaps[shown].astype(int), axis=0).any():  # Points vanish one by one.
+                if steadiest < LOOSE:
+                    return axes
+            elif steadiest < RIGID and _move_together(points, points[looseness.argmin(axis=1)]):
                 return axes
     return 1
+
+
+def _move_together(first: Floats, second: Floats) -> bool:
+    """Of points x frames x axes. Sensors with far apart levels keep their distance too, but not for this."""
+    first, second = (
+        np.nan_to_num(each - np.nanmean(each, axis=1, keepdims=True)) for each in (first, second)
+    )
+    shared, total = 2 * (first * second).sum(axis=(1, 2)), (first**2 + second**2).sum(axis=(1, 2))
+    return bool(np.median(shared / (total + 1e-300)) > TOGETHER)
