@@ -11,7 +11,7 @@ from benchmarks.paper.runs import Results, parse
 
 CHANGES = {
     "the paper's kernel, (x.y + 1)^3": {},
-    "that, and 5,000 steps": {"max_iter": 5000},
+    "that, with the printed step and first gamma": {"printed": True},
     "(x.y)^3": {"coef0": 0},
     "(x.y)^3, 10,000 steps": {"coef0": 0, "max_iter": 10_000, "tol": 0},
     "(x.y)^3, gamma falling by 1.003": {"coef0": 0, "max_iter": 10_000, "eta": 1.003},
@@ -26,7 +26,7 @@ def recovered(truth, kept, unit_rows=False, **changes):
         np.linalg.norm(truth, axis=1).argsort()[: len(truth) // 4],
     )
     lengths = np.sqrt(np.nansum(holed**2, axis=1, keepdims=True)) if unit_rows else 1.0
-    filled = fill("VMC, d = 3", holed / lengths, **changes) * lengths
+    filled = fill("VMC, d = 3", holed / lengths, **({"max_iter": 5000} | changes)) * lengths
     return [cases.recovered(filled, truth), cases.recovered(filled[shortest], truth[shortest])]
 
 

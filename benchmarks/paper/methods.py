@@ -3,7 +3,7 @@
 from varifill import complete
 
 STEPS = 2500
-"""Of Algorithm 1. By then gamma is 2e-11, and rows are either recovered or stuck; see `degree_3`."""
+"""Of Algorithm 1. By then gamma is 2e-11, well past where recovered rows are within 1e-5."""
 METHODS = {
     "LRMC": {"degree": 1, "coef0": 0, "solver": "nuclear", "max_iter": STEPS},
     "LRMC-NCVX": {"degree": 1, "solver": "irls", "max_iter": STEPS},

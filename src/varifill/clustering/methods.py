@@ -5,11 +5,15 @@ import numpy as np
 from varifill._util.threads import single_blas
 from varifill._util.types import Floats, Ints
 from varifill._util.validation import require_choice, require_whole
+from varifill.algebra.kernels import Polynomial
 from varifill.clustering.default import default_labels
 from varifill.clustering.partition import first_come
 from varifill.clustering.sparse import sparse_affinity
 from varifill.clustering.spectral import spectral_labels
-from varifill.solvers.completion import complete
+from varifill.solvers import continuation
+from varifill.solvers.completion import complete, pose
+from varifill.solvers.problem import Options
+from varifill.solvers.units import balanced
 
 METHODS = ("auto", "vmc+ssc", "lrmc+ssc", "ssc-ewzf")
 MOST_CLUSTERS = 10
@@ -42,6 +46,15 @@ def cluster(X: Floats, k: int | None, method: str = "auto", seed: int = 0) -> In
     return first_come(labels)
 
 
+def _lifted_fill(X: Floats, seed: int) -> Floats:
+    """The paper's model at degree 2, by the fast solver but with no search for pieces."""
+    units = balanced(X, 1.0)
+    problem, lengths = pose(X, units, Polynomial(2))
+    return np.where(
+        np.isnan(X), units.backward(continuation.solve(problem, Options(seed=seed)).rows, lengths), X
+    )
+
+
 def _sparse_pipeline(X: Floats, k: int | None, method: str, seed: int) -> Ints:
     if len(X) > MAX_SSC_ROWS:
         raise ValueError(
@@ -49,7 +62,7 @@ def _sparse_pipeline(X: Floats, k: int | None, method: str, seed: int) -> Ints:
         )
     if np.isnan(X).any():
         if method == "vmc+ssc":
-            X = complete(X, degree=2, random_state=seed).filled
+            X = _lifted_fill(X, seed)
         elif method == "lrmc+ssc":
             X = complete(X, degree=1, coef0=0, solver="nuclear", tol=1e-6, random_state=seed).filled
     return spectral_labels(sparse_affinity(X), k, MOST_CLUSTERS, np.random.default_rng(seed))
