@@ -82,9 +82,8 @@ def test_draws_are_as_rough_as_the_series_and_channels_move_together():
     rng = np.random.default_rng(0)
     holed = rng.normal(size=(600, 1)).cumsum(axis=0) + rng.normal(0, 0.1, (600, 2)).cumsum(axis=0)
     holed[300:330] = np.nan
-    steps = np.diff(
-        VarietyImputer(time_series=True, random_state=0).fit(holed).draw(holed, 8)[:, 299:331], axis=1
-    ).reshape(-1, 2)
+    draws = np.array(VarietyImputer(time_series=True, random_state=0).fit(holed).draw(holed, 8))
+    steps = np.diff(draws[:, 299:331], axis=1).reshape(-1, 2)
     assert 0.6 < steps.std() < 1.6 and np.corrcoef(steps.T)[0, 1] > 0.9
 
 

@@ -9,16 +9,16 @@ from varifill.models.choice import Choice
 from varifill.models.predictor import Estimate
 from varifill.models.selection.calibration import Calibration, expected_errors
 from varifill.models.series import report, residual_network
-from varifill.models.series.channels import Channels, point_size
+from varifill.models.series.channels import Channels
 from varifill.models.series.hiding import hide_like_gaps
 from varifill.models.series.kriging import Kriged
-from varifill.models.series.learners import FINDERS, LEARNERS
+from varifill.models.series.learners import LEARNERS
 from varifill.models.series.model import LEAST_CONTEXT, SeriesModel
+from varifill.models.series.preparation import prepare
 from varifill.models.series.process import Conditioned
 from varifill.models.series.recording import Recording, Task
 from varifill.models.series.rules.bodies import Bodies
 from varifill.models.series.rules.rule import Filled, Rule
-from varifill.models.series.rules.strays import LEAST, LEAST_IN_PANEL, Strays
 from varifill.models.series.timeline import Timeline, arranged
 from varifill.models.series.weighing import along_own_axes, blended, deviations, weigh
 from varifill.models.settings import Settings
@@ -41,7 +41,7 @@ def fit(
     empty = [index for index in np.flatnonzero(np.isnan(values).all(axis=0)).tolist() if index != group]
     if group is not None:
         values[:, group] = np.nan
-    rules, channels, prepared = _prepared(values, timeline, settings)
+    rules, channels, prepared = prepare(values, timeline, settings)
     if not len(channels.columns.source):
         model = SeriesModel(group, step, rules, channels, empty, (), {}, Calibration.untested(0))
         return model, Choice(), _restored_errors(channels.columns.fallback * 0.0, rules)
@@ -103,39 +103,6 @@ def _given_periods(settings: Settings, step: float) -> tuple[float, ...] | None:
     if min(periods, default=2) < 2:
         raise ValueError(f"A season must last at least 2 rows; one lasts {min(periods):.3g}.")
     return tuple(sorted(set(map(float, periods))))
-
-
-def _prepared(
-    values: Floats, timeline: Timeline, settings: Settings
-) -> tuple[tuple[Rule, ...], Channels, Floats]:
-    """The rules that hold, the channels that are left for the predictors, and the values that those see."""
-    rules, prepared, axes = [], values, settings.point_size or 1
-    columns = np.array([index for index in range(values.shape[1]) if index != settings.group], dtype=np.intp)
-    if len(columns) % axes:
-        raise ValueError(f"point_size={axes} does not divide the {len(columns)} columns.")
-    for find in FINDERS if axes == 1 else ():
-        if rule := find(prepared, timeline, settings):
-            rules.append(rule)
-            prepared = rule.prepared(prepared, timeline)
-    if not (settings.point_size or settings.categorical or settings.periods):
-        varying = np.flatnonzero(np.fmax.reduce(prepared) > np.fmin.reduce(prepared))
-        if (axes := point_size(values[:, varying])) > 1:
-            # Only the rules that take other columns away still hold: a coordinate is no angle or meter.
-            columns = varying
-            rules = [rule for rule in rules if rule.removes_columns]
-        elif len(varying) < len(columns) and (axes := point_size(values[:, columns])) > 1:
-            rules = []
-        if axes > 1:
-            prepared = values
-            for rule in rules:
-                prepared = rule.prepared(prepared, timeline)
-    numbers = np.setdiff1d(columns, settings.categorical)
-    if axes > 1:
-        rules.append(bodies := Bodies(numbers.reshape(-1, axes)))
-        prepared = bodies.prepared(prepared, timeline)
-    rules.append(strays := Strays(numbers.reshape(-1, axes), LEAST_IN_PANEL if timeline.is_panel else LEAST))
-    prepared = strays.prepared(prepared, timeline)
-    return tuple(rules), Channels.of(prepared, settings.categorical, axes, columns), prepared
 
 
 def _sample(seen: Bools, timeline: Timeline, cells: float, rng: np.random.Generator) -> Ints:

@@ -16,7 +16,7 @@ TIMES_PREVIOUS = 4.0
 """And by this multiple of the miss just before, or it is part of a rough spell."""
 NEAR = 4
 """The other side bears a sample out only from within this multiple of the time to the first side."""
-LEAST, LEAST_IN_PANEL = 0.02, 3.0
+LEAST, LEAST_IN_PANEL = 0.02, 8.0
 """And by this many of the channel's deviations: the first small step of a still channel is no stray.
 In a panel some subjects change far more than most, and no slope is carried far: only gross errors count."""
 
