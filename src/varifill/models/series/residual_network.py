@@ -23,7 +23,7 @@ FEWEST_CELLS = 15_000
 """With fewer observed numbers it learns nothing that holds."""
 COPY_SHARE, COPIES, MOST_EXAMPLES = 0.16, 5, 400_000
 """Each copy hides this share of the observed cells. More would make its gaps unlike the real ones."""
-EPOCHS, MOST_STEPS = 4.0, 3000
+EPOCHS, MOST_STEPS = 3.0, 3000
 """More passes over the examples fit their noise."""
 AXES = 20
 """Principal components that describe a whole frame."""

@@ -27,6 +27,8 @@ PAUSE, PAUSE_SHARE = 32, 0.03
 """Empty slots between segments, and between the end and the start on the circle."""
 STEPS, STEP_CELLS = (40, 200), 2_000_000
 """Conjugate gradients take at most the first many steps; up to the second if that visits few cells."""
+TOLERANCE, TRAINING_TOLERANCE = 2e-4, 1e-3
+"""Of conjugate gradients. A fit solves many times, and only learns from the answers."""
 SLOWEST_CYCLES = 3
 """The spectrum is taken to be flat below this many cycles in the longest segment."""
 
@@ -60,12 +62,13 @@ class SpectralProcess:
         levels = _levels(warped, timeline.edges) if self.levelled else np.zeros(warped.shape)
         means, residuals = (warped - levels).clip(-FARTHEST, FARTHEST), np.zeros(warped.shape)
         edges = timeline.edges if recording.wanted is None else [0, len(timeline)]
+        tolerance = TOLERANCE if recording.wanted is None else TRAINING_TOLERANCE
         for first, end in pairwise(edges):
             grid = Grid.of(timeline.part(np.arange(first, end)), PAUSE)
             for block, spectrum in zip(_blocks(len(warped)), self.spectra, strict=True):
                 series, gaps = _on_circle(means[block, first:end], grid, self.periods)
                 precision = Precision(spectrum, series.shape[1])
-                precision.condition(series, gaps, int(np.clip(STEP_CELLS / series.size, *STEPS)))
+                precision.condition(series, gaps, int(np.clip(STEP_CELLS / series.size, *STEPS)), tolerance)
                 means[block, first:end] = series[:, grid.slots]
                 residuals[block, first:end] = precision.residuals(series)[:, grid.slots]
         return Posterior(np.where(recording.gaps, means + levels, warped), residuals * ~recording.gaps)

@@ -36,8 +36,6 @@ RIDGE = 0.1
 """Times channels over frequencies, added to the eigenvalues of a coherence."""
 ORDER = 3
 """Of the autoregression that stands for a channel in the preconditioner."""
-TOLERANCE = 2e-4
-"""Conjugate gradients stop when the mean squared residual, in units of the posterior's, is this small."""
 
 
 @stored("cross-spectrum", "lowest", "periods", "weights", "real_parts", "imaginary_parts")
@@ -81,7 +79,7 @@ class CrossSpectrum:
             spectrum = cls(lowest, periods, weights, inverses.real.copy(), inverses.imag.copy())
             if done < ROUNDS - 1:
                 precision = Precision(spectrum, size)
-                precision.condition(series, gaps, ROUND_STEPS, precision.noise(rng))
+                precision.condition(series, gaps, ROUND_STEPS, noise=precision.noise(rng))
         return replace(spectrum, weights=weights.copy())
 
     @cached_property
@@ -169,8 +167,13 @@ class Precision:
         """How far each cell lies from what all the others predict."""
         return self(series) / self.own.mean(axis=1, keepdims=True)
 
-    def condition(self, series: Singles, gaps: Bools, steps: int, noise: Singles | None = None) -> None:
-        """Move the gaps of `series` to their conditional mean or, with `noise`, towards a draw."""
+    def condition(
+        self, series: Singles, gaps: Bools, steps: int, tolerance: float = 0.0, noise: Singles | None = None
+    ) -> None:
+        """Move the gaps of `series` to their conditional mean or, with `noise`, towards a draw.
+
+        It stops when the mean squared residual, in units of the posterior's, is down to `tolerance`.
+        """
         cells = np.flatnonzero(gaps)
         factor = self._banded_factor(cells)
         # Where every channel is hidden, they move together far more freely than each does alone.
@@ -182,7 +185,7 @@ class Precision:
             eased = lapack.dtbtrs(factor, residual, uplo="L")[0]
             eased[dark] = together @ eased[dark]
             eased = lapack.dtbtrs(factor, eased, uplo="L", trans="T", overwrite_b=True)[0]
-            if not (size := residual @ eased) > TOLERANCE * len(cells) * (noise is None):
+            if not (size := residual @ eased) > tolerance * len(cells):
                 break
             direction = eased + size / last * direction
             whole.ravel()[cells] = direction
