@@ -192,3 +192,13 @@ def test_gaps_that_only_grow_commoner_make_no_region(rows):
         table[rng.logistic(size=rows) < 1.5 * table[:, 0], 1] = np.nan
         found += Regions.of(table, np.arange(3), np.arange(0)) is not None
     assert found <= 2
+
+
+def test_a_contradicted_cell_spoils_no_other_fill_in_its_row():
+    rng = np.random.default_rng(0)
+    truth = 10 + rng.normal(size=(600, 1)) + 0.15 * rng.normal(size=(600, 6))
+    holed = truth.copy()
+    holed[:60, 0] = np.nan
+    holed[np.arange(30), 1 + np.arange(30) % 5] += 3
+    errors = (quick(holed).fill(holed) - truth)[:60, 0]
+    assert np.abs(errors[:30]).mean() < 1.5 * np.abs(errors[30:]).mean()

@@ -52,7 +52,7 @@ def _calibrated(
     )
 
     # Cells that an equation determines have scales of their own.
-    misses = held.errors(encoding.encode(guess).numbers)
+    misses = held.errors(np.hstack([encoding.standardised(guess), blended.means[:, ~task.numeric]]))
     cells = (scored & (scales == before))[held.rows, encoding.owners[held.columns]] & ~np.isnan(misses)
     own = spreads[held.rows, held.columns][cells]
     calibration = Calibration.of(misses[cells], own, held.columns[cells], len(task.numeric))

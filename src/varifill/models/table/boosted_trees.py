@@ -29,6 +29,8 @@ from varifill.models.table.task import Task
 NAME = "boosted trees"
 GROWING = Growing(depth=5, rate=0.12, row_share=0.8, feature_share=0.3, least_gain=1.0, ridge=1.0, fewest=10)
 """These start from nothing, so they are deeper and less held back than those of `stacked_models`."""
+FEWEST_ROWS_FOR_MASSES = 500
+"""With fewer, the mixtures' tables tell as well whether a number is at a point mass."""
 
 
 @stored("boosted trees", "categories", "numbers", "trees")
@@ -61,7 +63,7 @@ class BoostedTrees:
 
 def learn(task: Task, earlier: Estimates) -> tuple[BoostedTrees, Estimates] | None:
     """Numbers without categories or point masses are smooth enough for the mixtures, and gain nothing."""
-    if not task.categories:
+    if not task.categories or not (task.mixed or task.wide or len(task.rows) >= FEWEST_ROWS_FOR_MASSES):
         return None
     bare = BoostedTrees(task.categories, int(task.numeric.sum()), ())
     features = bare.features(task.rows)

@@ -9,12 +9,13 @@ from varifill._util.types import Bools, Floats, Ints
 from varifill.models.predictor import Estimate
 from varifill.models.table.amounts import Logarithms
 from varifill.models.table.categories import Category
+from varifill.models.table.contradictions import Contradictions
 from varifill.models.table.point_masses import CERTAIN, PointMasses
 from varifill.models.table.rows import Rows
 from varifill.models.working_columns import Columns
 
 
-@stored("encoding", "columns", "logarithms", "categories", "subject", "masses")
+@stored("encoding", "columns", "logarithms", "categories", "subject", "masses", "contradictions")
 @dataclass(frozen=True, eq=False)
 class Encoding:
     """How each kind of column is coded.
@@ -25,6 +26,7 @@ class Encoding:
     categories : the categorical columns, then the numbers that have point masses.
     subject : the column that names each row's subject.
     masses : describe those numbers.
+    contradictions : finds the seen numbers that count as gaps.
     """
 
     columns: Columns
@@ -32,6 +34,7 @@ class Encoding:
     categories: tuple[Category, ...] = ()
     subject: int | None = None
     masses: tuple[PointMasses, ...] = ()
+    contradictions: Contradictions | None = None
 
     @property
     def categorical(self) -> list[int]:
@@ -57,12 +60,20 @@ class Encoding:
         """Every gap in a category is asked for. `strict` is as for `Columns.encode`."""
         codes = np.empty((len(values), len(self.categories)), dtype=np.intp)
         numbers = [self.columns.encode(self.logarithms.forward(values), strict=strict)]
+        if self.contradictions:
+            numbers[0][self.contradictions.found(numbers[0])] = np.nan
         for index, category in enumerate(self.categories):
             codes[:, index] = category.encode(values)
             numbers.append(category.scored(codes[:, index]))
         asked = np.isnan(values[:, [category.column for category in self.categories]])
         subjects = np.full(len(values), np.nan) if self.subject is None else values[:, self.subject]
         return Rows(np.ascontiguousarray(np.hstack(numbers)), codes, asked, subjects)
+
+    def standardised(self, values: Floats) -> Floats:
+        """The numbers in working units, none of them doubted."""
+        return (
+            self.logarithms.forward(values)[:, self.columns.source] - self.columns.centre
+        ) / self.columns.scale
 
     def working_columns(self, values: Floats) -> Floats:
         return self.encode(values, strict=True).numbers

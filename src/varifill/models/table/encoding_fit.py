@@ -9,6 +9,7 @@ from varifill.models.settings import FIRST_KEY, Settings
 from varifill.models.table import point_masses
 from varifill.models.table.amounts import Logarithms
 from varifill.models.table.categories import Category, with_scores
+from varifill.models.table.contradictions import Contradictions
 from varifill.models.table.encoding import Encoding
 from varifill.models.table.warp import Warp
 from varifill.models.working_columns import Columns
@@ -58,12 +59,10 @@ def fit(values: Floats, hidden: Bools, subject: int | None, settings: Settings) 
         ):
             categories[index] = category
     encoding = Encoding(columns, logarithms, (*categories, *masses[:MOST_MASSES]), subject)
-    return replace(
-        encoding,
-        masses=point_masses.described(
-            encoding.categories, columns.source, encoding.encode(values, strict=True)
-        ),
-    ), warp
+    described = point_masses.described(
+        encoding.categories, columns.source, encoding.encode(values, strict=True)
+    )
+    return replace(encoding, masses=described, contradictions=Contradictions.of(rows, warp)), warp
 
 
 def _real_groups(values: Floats, logged: Floats, columns: Columns, settings: Settings) -> list[int]:

@@ -5,6 +5,7 @@ A Gaussian fitted over the gaps suggests the columns that determine each other. 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from varifill.models.table.equations import Equation
 from varifill.models.table.gaussians import Level
 from varifill.models.table.mixture_tree import Growth, Shrinkage
 
-MOST_COLUMNS, MOST_TERMS, MOST_EQUATIONS = 120, 24, 24
+MOST_COLUMNS, MOST_TERMS, MOST_TRIED, MOST_EQUATIONS = 120, 24, 40, 24
+"""These bound the cost. The columns that are best determined are tried first."""
 MOST_ROWS, STEPS, RIDGE = 600, 10, 1e-3
 """Of the Gaussian, which is fitted to the rows with the fewest gaps."""
 LARGEST_UNEXPLAINED = 0.1
@@ -175,7 +177,7 @@ def search(table: Floats, numbers: Ints) -> list[Equation]:
     found: list[Equation] = []
     for view in views:
         used = np.zeros(0, dtype=np.intp)
-        for terms in view.candidates() if view.values.shape[1] > 1 else ():
+        for terms in islice(view.candidates(), MOST_TRIED if view.values.shape[1] > 1 else 0):
             # Leaving out one column of each equation found keeps the next independent of them.
             terms = [term for term in terms if term not in used] if terms[0] not in used else []
             if len(terms) > 1 and len(found) < MOST_EQUATIONS and (equation := view.equation(terms)):

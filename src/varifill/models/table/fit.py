@@ -28,7 +28,7 @@ from varifill.models.table.statistical import StatisticalModel
 from varifill.models.table.subjects import Subjects, subject_column, whole_subjects
 from varifill.models.table.task import Task
 
-SMALL_CELLS = 20_000
+SMALL_CELLS = 100_000
 """A table of fewer gains from a second step of EM over its held-out cells."""
 CHEAP_COLUMNS = 30
 """Up to this many, mixtures cost too little to be worth skipping."""
@@ -57,8 +57,8 @@ def fit(
         return TableModel(nothing), Choice(), encoding.columns.fallback * 0.0
 
     rows, sources = encoding.encode(values, strict=True), encoding.columns.source
-    cleaned = values.copy()
-    cleaned[:, sources] = np.where(np.isnan(rows.numbers[:, : len(sources)]), np.nan, values[:, sources])
+    cleaned, fenced = values.copy(), encoding.columns.encode(encoding.logarithms.forward(values), strict=True)
+    cleaned[:, sources] = np.where(np.isnan(fenced), np.nan, values[:, sources])
     hidden, scored = hidden & ~np.isnan(cleaned), scored & ~np.isnan(cleaned)
     pieces, budget = None, settings
     if settings.kernel in ("auto", "polynomial") and len(sources) > 1:

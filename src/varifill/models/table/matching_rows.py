@@ -26,8 +26,8 @@ MATCHES = 16
 """Candidates per row."""
 COMMONEST = 256
 """A value in more rows than this finds no candidates, which bounds the cost per cell."""
-MOST_COLUMNS = 100
-"""The weights grow with the square of the columns."""
+MOST_COLUMNS, MOST_NUMBERS = 100, 64
+"""The weights grow with the square of the columns, and many numbers find a row's like by nearness alone."""
 DOUBTS = {"matching rows": 1.0, "matching rows, sure": 10.0}
 """The odds of "none of them" in each estimate. Held-out cells can then trust sure matches more than
 others."""
@@ -188,6 +188,8 @@ def learn(task: Task, earlier: Estimates) -> tuple[MatchingRows, Estimates] | No
     cells = _cells(task.rows, numbers, categories)
     held = len(task.held.truth) + sum(map(len, task.held_codes))
     if not 1 < cells.shape[1] <= MOST_COLUMNS or held < FEWEST_CELLS or task.settings.kernel == "none":
+        return None
+    if numbers > MOST_NUMBERS:
         return None
     model = MatchingRows(cells, numbers, categories, np.zeros(0), Blend({}, {}))
     sizes = np.diff(model._index.starts)
