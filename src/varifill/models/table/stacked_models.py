@@ -6,6 +6,7 @@ no cell's features have seen it. Only a simple mixture is used, as a deep one re
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -104,29 +105,41 @@ class StackedModels:
     indicators: Ints
     columns: tuple[ColumnModel, ...]
 
-    def features(self, rows: Rows, guess: Estimate) -> tuple[Floats, Floats]:
-        """For the regressions and for the trees. Both start with the filled row."""
-        gaps = np.isnan(rows.numbers)
-        filled, codes = np.where(gaps, guess.means, rows.numbers), rows.codes[:, self.indicators[0]]
-        shares = np.array([self.categories[index].shares[level] for index, level in self.indicators.T])
-        warped = self.warp.forward(filled).clip(-LARGEST_FEATURE, LARGEST_FEATURE)
-        marks = ((codes == self.indicators[1]) - shares) * (codes != GAP)
-        linear = np.hstack([warped, marks, np.ones((len(rows), 1))])
-        return linear, np.hstack([filled, seen_features(rows, self.categories)])
+    def features(self, rows: Rows, guess: Estimate) -> Floats:
+        """For the trees: the filled row, then the row as it is."""
+        filled = np.where(np.isnan(rows.numbers), guess.means, rows.numbers)
+        return np.hstack([filled, seen_features(rows, self.categories)])
 
-    def outputs(self, column: ColumnModel, linear: Floats, stepped: Floats) -> tuple[Floats, Floats]:
-        """Of the regression, and of the trees on top of it."""
-        found = column.first_guess(stepped[:, column.places], self.categories)
-        found[:, column.levels] += linear[:, column.features] @ column.coefficients
-        return found, column.trees.corrected(stepped, found)
+    def design(self, filled: Floats, codes: Ints, chosen: Ints | slice = slice(None)) -> Floats:
+        """For the regressions: the `chosen` of the warped filled row, the indicators and a constant."""
+        width, count = filled.shape[1], self.indicators.shape[1]
+        places = np.arange(width + count + 1)[chosen]
+        dense, marked = places[places < width], places[(places >= width) & (places < width + count)] - width
+        found = np.ones((len(filled), len(places)), dtype=filled.dtype)
+        found[:, : len(dense)] = self.warp.forward(filled)[:, dense].clip(-LARGEST_FEATURE, LARGEST_FEATURE)
+        own, marks = (
+            codes.astype(np.int32)[:, self.indicators[0, marked]],
+            found[:, len(dense) :][:, : len(marked)],
+        )
+        np.subtract(own == self.indicators[1, marked], self._shares[marked].astype(filled.dtype), out=marks)
+        marks *= own != GAP
+        return found
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return np.array([self.categories[index].shares[level] for index, level in self.indicators.T])
 
     def predict(self, rows: Rows, earlier: Estimates) -> Estimates:
         guess = self.guide.of(earlier)
-        linear, stepped = self.features(rows, guess)
+        features, width = self.features(rows, guess), rows.numbers.shape[1]
         first, second = [], []
         for column in self.columns:
             own = wanted_rows(rows, column.index, column.categorical)
-            regressed, boosted = self.outputs(column, linear[own], stepped[own])
+            given = features[own]
+            regressed = column.first_guess(given[:, column.places], self.categories)
+            design = self.design(given[:, :width], rows.codes[own], column.features)
+            regressed[:, column.levels] += design @ column.coefficients
+            boosted = column.trees.corrected(given, regressed)
             first.append((column.index, column.categorical, own, regressed))
             second.append((column.index, column.categorical, own, boosted))
         return {REGRESSION: gathered(guess.means, first), TREES: gathered(guess.means, second)}
@@ -145,29 +158,30 @@ def learn(task: Task, earlier: Estimates) -> tuple[StackedModels, Estimates] | N
         task.rng.random((len(rows), width)).argsort(axis=1) + task.rng.integers(FOLDS, size=(len(rows), 1))
     ) % FOLDS
 
-    def refilled(fold: int) -> tuple[Floats, Floats]:
+    def refilled(fold: int) -> Floats:
         """The fold past the last hides nothing."""
         hidden = folds == fold
-        numbers, codes = (
-            np.where(hidden[:, task.owners], np.nan, rows.numbers),
-            np.where(hidden[:, columns], GAP, rows.codes),
-        )
-        holed = replace(rows, numbers=numbers, codes=codes)
-        linear, stepped = bare.features(
-            holed, guide.of(simple.predict(holed, {}) if fold < FOLDS else earlier)
-        )
-        return linear.astype(np.float32), stepped.astype(np.float32)
+        numbers = np.where(hidden[:, task.owners], np.nan, rows.numbers)
+        holed = replace(rows, numbers=numbers, codes=np.where(hidden[:, columns], GAP, rows.codes))
+        return bare.features(holed, guide.of(simple.predict(holed, {}) if fold < FOLDS else earlier))
 
-    linear, stepped = map(np.array, zip(*parallel_map(refilled, range(FOLDS + 1)), strict=True))
-    edges = boosting.bin_edges(stepped[0])
-    bins = np.array(parallel_map(lambda each: boosting.binned(each, edges), stepped))
+    edges = boosting.bin_edges(bare.features(rows, guide.of(earlier)))
+    fills = np.empty((FOLDS + 1, *rows.numbers.shape), dtype=np.float32)
+    bins = np.empty((FOLDS + 1, len(rows), len(edges)), dtype=np.uint8)
+
+    def record(fold: int) -> None:
+        features = refilled(fold)
+        fills[fold], bins[fold] = features[:, : fills.shape[2]], boosting.binned(features, edges)
+
+    parallel_map(record, range(FOLDS + 1))
 
     def fit(target: Target) -> ColumnModel:
         column = columns[target.index] if target.categorical else task.owners[target.index]
         cells = np.r_[np.full(target.held, FOLDS), folds[target.rows[target.held :], column]], target.rows
-        places = np.flatnonzero(task.owners == column)
+        codes = np.where(folds[target.rows][:, columns] == cells[0][:, None], GAP, rows.codes[target.rows])
+        places, filled = np.flatnonzero(task.owners == column), fills[cells]
         model, outputs = _regressed(
-            task, target, places, stepped[:, :, places][cells].astype(float), linear[cells]
+            task, target, places, filled[:, places].astype(float), bare.design(filled, codes)
         )
         allowed = np.ones(len(edges), dtype=bool)
         return replace(
