@@ -7,8 +7,10 @@ no cell's features have seen it. Only a simple mixture is used, as a deep one re
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from varifill._util.records import stored
 from varifill._util.threads import parallel_map
@@ -166,7 +168,7 @@ def learn(task: Task, earlier: Estimates) -> tuple[StackedModels, Estimates] | N
         return bare.features(holed, guide.of(simple.predict(holed, {}) if fold < FOLDS else earlier))
 
     edges = boosting.bin_edges(bare.features(rows, guide.of(earlier)))
-    fills = np.empty((FOLDS + 1, *rows.numbers.shape), dtype=np.float32)
+    fills: NDArray[Any] = np.empty((FOLDS + 1, *rows.numbers.shape), dtype=np.float32)
     bins = np.empty((FOLDS + 1, len(rows), len(edges)), dtype=np.uint8)
 
     def record(fold: int) -> None:
