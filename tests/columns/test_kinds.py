@@ -76,7 +76,16 @@ def beside_z(column, library=pd.DataFrame):
         ("checked", sparse("x", 0.3), "tick"),
         ("checked", sparse([True], 0.8), "tick"),
         ("q3_other", sparse([1.0], 0.2), "tick"),
+        ("q5_2", sparse([2.0], 0.3), "tick"),
+        ("done", sparse("xX", 0.3), "tick"),
         ("gain", sparse([7.5], 0.2), "real"),
+        ("death_cause", sparse(["stroke", "cancer"], 0.3), "free text"),
+        ("region", sparse(["North America", "South Asia", "West Africa"], 0.4), "category"),
+        ("dob", 19840105 + 10_000 * (ROWS % 3), "date"),
+        ("zip_code", 10_001 + 9000 * (ROWS % 4), "identifier"),
+        ("days_to_id", ROWS % 17, "whole number"),
+        ("id_type", RNG.choice(["passport", "licence", "card"], 120), "category"),
+        ("titre", RNG.choice(["1:10", "1:20", "1:40"], 120), "category"),
     ],
 )
 def test_the_kind(name, column, kind):
@@ -167,6 +176,44 @@ def test_ticks_predict_and_are_never_invented():
         assert filled[["mark", "one"]].equals(table[["mark", "one"]])
         assert np.abs(filled["y"] - 10 * (Z > 0.5)).max() < 2
     assert VarietyImputer().fit_transform(table[["y", "one"]])[:, 1].tolist() == (Z > 1).tolist()
+
+
+def test_only_its_own_mark_is_a_tick_in_new_rows():
+    imputer = VarietyImputer(effort="low").fit(
+        pd.DataFrame({"y": 10.0 * (Z > 0) + Z / 9, "t": np.where(Z > 0, "Yes", None)})
+    )
+    filled = imputer.fill(pd.DataFrame({"y": np.nan, "t": ["yes", None, "No"]}))
+    assert filled["y"].tolist() == pytest.approx([10, 0, 0], abs=1)
+
+
+def test_a_blank_in_a_series_is_no_tick():
+    table = np.column_stack([Z.cumsum(), np.where(ROWS % 4, np.nan, 1)])
+    assert (VarietyImputer(time_series=True).fit_transform(table)[:, 1] == 1).all()
+
+
+def test_labels_with_leading_zeros_meet_their_numbers():
+    table = beside_z([f"0{1 + int(z > 0)}" if abs(z) < 2 else "3b" for z in Z])
+    imputer = VarietyImputer(effort="low").fit(table)
+    assert imputer.fill(pd.DataFrame({"z": [1.0, -1.0], "c": [np.nan, 1]}))["c"].tolist() == [2, 1]
+    with pytest.raises(ValueError, match=r"'c' cannot take its fills.*'3b'; read it as text"):
+        VarietyImputer(effort="low").fit(table.assign(c=np.where(Z > 0, "3b", "1"))).fill(
+            pd.DataFrame({"z": [1.0, -1.0], "c": [np.nan, 1]})
+        )
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (sparse("ABC", 0.25), "mostly blank. If a blank means none, give keep_gaps='c'"),
+        (
+            ["ND", "<0.05", *(f"{abs(z):.2f}" for z in Z[2:])],
+            "limits such as '<0.05', which are left: 'ND' is neither",
+        ),
+    ],
+)
+def test_doubtful_columns_are_pointed_out(column, message):
+    with pytest.warns(UserWarning, match=message):
+        VarietyImputer(effort="low").fit(pd.DataFrame({"z": Z, "c": column}))
 
 
 def test_exclude_and_keep_gaps():

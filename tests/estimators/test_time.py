@@ -19,6 +19,7 @@ TIMES = {
     "dates": {"when": STAMPS},
     "text": {"when": STAMPS.strftime("%d.%m.%Y %H:%M")},
     "date and time": {"Date": STAMPS.strftime("%d/%m/%Y"), "Time": STAMPS.strftime("%H.%M.%S")},
+    "epoch": {"timestamp": 1_700_000_000_000 + 60_000 * MINUTES},
     "frames": {"n": MINUTES + 1000},
     "seconds": {"Time (s)": 60.0 * MINUTES + 0.5},
 }
@@ -63,6 +64,22 @@ def test_which_gaps_are_left(settings, left):
     table = pd.DataFrame({"y": TRUTH}, STAMPS)
     table.iloc[[0, 1, 10, 11, 12, 20, 21, 22, 23, 59, 119]] = np.nan
     assert np.flatnonzero(varifill.fill(table, time_series=True, **settings)["y"].isna()).tolist() == left
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m", "%Y%m", "%Y%m%d"])
+def test_months_however_they_are_written(spelling):
+    months = pd.date_range("2015-01-01", periods=40, freq="MS").strftime(spelling)
+    table = pd.DataFrame(
+        {"when": months if "-" in spelling else months.astype(int), "y": np.arange(40.0) ** 1.1}
+    )
+    table.loc[[11, 12, 30], "y"] = np.nan
+    filled = varifill.fill(table, time_column="when", max_gap="40d", add_rows=True)
+    assert len(filled) == 40 and np.flatnonzero(filled["y"].isna()).tolist() == [11, 12]
+
+
+def test_plain_numbers_are_said_to_be_taken_as_seconds():
+    with pytest.warns(UserWarning, match="taken as seconds"):
+        varifill.fill(pd.DataFrame({"time": MINUTES, "y": HOLED}), time_series=True, max_gap="3min")
 
 
 def test_a_duration_needs_time_in_seconds():

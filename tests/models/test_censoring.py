@@ -138,6 +138,13 @@ def test_a_series_dips_below_its_limit():
     assert filled.max() < 1.15 and np.abs(filled - truth[gaps, 0]).mean() < 0.1
 
 
+def test_zero_is_no_limit():
+    table = TRUTH.assign(iron=(TRUTH["iron"] - 2).clip(0).mask(PLAIN))
+    assert varifill.fill(table, below_limit=True, effort="low")["iron"].min() == 0
+    with pytest.raises(ValueError, match="least value is 0"):
+        varifill.fill(table, below_limit=["iron"])
+
+
 def test_a_limit_needs_numbers():
     with pytest.raises(ValueError, match=r"'side' .* no limit of detection"):
         varifill.fill(TRUTH.assign(side=np.where(Z > 0, "a", "b")), below_limit=["side"])

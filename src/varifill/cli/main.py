@@ -3,6 +3,7 @@
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -45,7 +46,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status. Bad input gets one line and no traceback."""
     tolerate_legacy_code_pages()
     try:
-        app(arguments, prog_name="varifill")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
+            app(arguments, prog_name="varifill")
     except SystemExit as stop:
         return int(stop.code or 0)
     except ValueError as error:

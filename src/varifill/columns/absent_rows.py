@@ -44,7 +44,16 @@ class AbsentRows:
         counts = np.maximum(steps.round().astype(np.intp) - 1, 0)
         if counts.sum() > _MOST_ADDED * len(stamps):
             row = order[counts.argmax() + 1]
-            raise ValueError(f"{counts.max():,} rows would be added before row {row}; is its time right?")
+            raise ValueError(f"{counts.max():,} rows would be added before row {row}; check its time")
+        off = spans % DAY != 0
+        if (
+            timeline.dated
+            and months is None
+            and step >= DAY
+            and off.mean() < 1 - _EVEN_SHARE
+            and counts[off].any()
+        ):
+            raise ValueError("days are absent across a change of clocks; give the dates without a time zone")
         owners = np.repeat(np.arange(len(counts)), counts)
         nth = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners] + 1
         after, new = order[owners], even[order[owners]] + nth * spans[owners] / (counts[owners] + 1)
@@ -57,6 +66,8 @@ class AbsentRows:
         if len(positions) > 2:
             raise ValueError("rows can be added only if the time has one or two columns")
         parts = [(stamps, self.stamps)]
+        if len(positions) == 2 and _in_months(stamps) is not None:
+            raise ValueError("rows can be added for months only if one column gives them")
         if len(positions) == 2:
             days = [np.floor(each / DAY) * DAY for each in parts[0]]
             parts = [(days[0], days[1]), (stamps - days[0], self.stamps - days[1])]

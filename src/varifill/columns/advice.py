@@ -1,5 +1,6 @@
 """What users are told of their columns, with each remedy as an argument or as a flag."""
 
+import re
 import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,11 +9,12 @@ from typing import Any
 
 from varifill._util.wording import listed
 from varifill.columns.cells import Storage
+from varifill.columns.censoring import limit_in
 from varifill.columns.gap_codes import likely_codes
 from varifill.columns.kind import Role
 from varifill.columns.kinds.free_text import FreeText
 from varifill.columns.kinds.tick import Tick
-from varifill.columns.labels import twins
+from varifill.columns.labels import number_in, twins
 from varifill.columns.profile import Profile
 from varifill.columns.schema import Field, Schema
 
@@ -32,6 +34,7 @@ class Voice:
         return f"--kinds {shlex.quote(f'{name}={kind}')}" if self.command else f"kinds={ {name: kind} }"
 
 
+_MOSTLY_BLANK, _FEWEST_TO_TELL = 0.7, 10
 COMMAND, PYTHON = Voice(True), Voice(False)
 
 
@@ -40,7 +43,7 @@ def why_left(field: Field, gaps: int, rows: int, voice: Voice) -> str:
     name, kind = field.name, field.kind
     if field.role == Role.FILLED or not gaps or (field.chosen and field.role in (Role.UNUSED, Role.KEPT)):
         return ""
-    if isinstance(kind, Tick) and (field.declared or 2 * gaps >= rows):
+    if isinstance(kind, Tick) and (field.declared or 2 * gaps >= rows or rows < _FEWEST_TO_TELL):
         return ""
     if field.chosen:
         return f"Column {name!r} gives the {field.role}, so its gaps are left; fill it without that first."
@@ -69,10 +72,31 @@ def doubts(schema: Schema, profiles: Sequence[Profile], voice: Voice) -> Iterato
         if field.kind.levels:
             if pair := twins(field.kind.levels):
                 yield f"In column {field.name!r}, {pair[0]!r} and {pair[1]!r} count as different categories."
+            guessed = field.role == Role.FILLED and field.storage == Storage.TEXT and not field.declared
+            if guessed and profiles[index].blank_share >= _MOSTLY_BLANK:
+                keep = voice.option("keep_gaps", field.name)
+                yield f"Column {field.name!r} is mostly blank. If a blank means none, give {keep}."
         elif not field.censored and (codes := likely_codes(profiles[index])):
             by_codes[tuple(codes)].append(repr(field.name))
     for found, names in by_codes.items():
         yield _codes_note([f"{code:.10g}" for code in found], names, voice)
+
+
+def unread_limits(fields: Iterable[Field], profiles: Iterable[Profile], voice: Voice) -> Iterator[str]:
+    """Text that looks like measurements with limits, but is taken as labels."""
+    for field, profile in zip(fields, profiles, strict=True):
+        if field.censored or field.chosen or field.declared or profile.distinct < _FEWEST_TO_TELL:
+            continue
+        limits = [text for text in profile.examples if re.match(r"\s*[<>]=?\s*\d", text)]
+        others = [x for x in profile.examples if number_in(x) is None and limit_in(x) is None]
+        if limits and 2 * len(others) < len(profile.examples):
+            reason = (
+                f"{others[0]!r} is neither; correct it"
+                if others
+                else f"give {voice.kind(field.name, 'real')}"
+            )
+            held = f"numbers and limits such as {limits[0]!r}"
+            yield f"Column {field.name!r} holds {held}, which are left: {reason}."
 
 
 def _codes_note(codes: Iterable[str], names: list[str], voice: Voice) -> str:

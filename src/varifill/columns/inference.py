@@ -15,6 +15,7 @@ from varifill.columns.kinds.duration import Duration
 from varifill.columns.kinds.identifier import Identifier
 from varifill.columns.kinds.ordered import OrderedCategory
 from varifill.columns.kinds.real import Real
+from varifill.columns.kinds.tick import Tick
 from varifill.columns.kinds.whole import WholeNumber
 from varifill.columns.profile import Profile, extremes_of
 from varifill.columns.schema import Field, Reader, Schema
@@ -106,6 +107,8 @@ def _field(position: int, name: Any, profile: Profile, said: Overrides, named: b
 
 def _inferred(position: int, name: str, profile: Profile, said: Overrides) -> Kind:
     kinds = [kind for kind in KINDS if kind is not Identifier or position not in said.wanted]
+    if said.time_series and profile.storage.numeric:  # There, a blank is a step without a sample.
+        kinds.remove(Tick)
     if position in said.measured:
         kinds = [WholeNumber, Real] if profile.storage == Storage.INTEGER else [Real]
     elif profile.storage.numeric and (profile.censored or position in said.limits):
@@ -122,7 +125,9 @@ def _with_limits(found: Field, position: int, profile: Profile, said: Overrides)
     least, greatest = extremes_of([profile])[:, 0].tolist()
     below = said.limits.get(position)
     if below is None and (position in said.limits or said.all_below) and profile.observed:
-        below = least
+        if least == 0 and position in said.limits:
+            raise ValueError("its least value is 0, which cannot be a limit of detection; give the limit")
+        below = least or None
     return replace(found, extremes=(least, greatest), censored=bool(profile.censored), below=below)
 
 

@@ -62,6 +62,7 @@ class Codes:
     def __init__(self, labels: Sequence[Label]) -> None:
         self._exact = {repr(label): code for code, label in enumerate(labels)}
         self._alike = {canonical(label): code for code, label in enumerate(labels)}
+        self._alike = {_unpadded(text): code for text, code in self._alike.items()} | self._alike
 
     def find(self, label: Label) -> int | None:
         return self._exact.get(repr(label), self._alike.get(canonical(label)))
@@ -69,6 +70,11 @@ class Codes:
     def code_or_key(self, label: Label) -> float:
         code = self.find(label)
         return key_of(label) if code is None else code
+
+
+def _unpadded(text: str) -> str:
+    """The label 01 is read as the number 1 by pandas."""
+    return text.lstrip("0") or "0" if text.isdecimal() else text
 
 
 def twins(labels: Iterable[Label]) -> tuple[Label, Label] | None:

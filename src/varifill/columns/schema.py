@@ -56,6 +56,12 @@ class Field:
             raise ValueError(f"Column {self.name!r} held numbers or was said to, but {error}.") from None
         return values
 
+    def decode(self, fills: Floats, like: Cells) -> Cells:
+        try:
+            return conformed(self.kind.decode(fills, like), like)
+        except ValueError as error:
+            raise ValueError(f"Column {self.name!r} cannot take its fills: {error}.") from None
+
     def ends(self, cells: Cells) -> Floats | None:
         """2 x rows: between what each censored cell lies, and NaN for the others. None if there is none."""
         found = None if self.kind.levels else ends_in(cells)
@@ -166,7 +172,7 @@ class Schema:
             like = read(self.used[index], _has_labels(field))
             if field.storage == Storage.TEXT and like.storage == Storage.FLOAT and like.gaps.all():
                 like = Cells(like.values, Storage.TEXT, [])
-            changed[self.used[index]] = conformed(field.kind.decode(fills[:, index], like), like)
+            changed[self.used[index]] = field.decode(fills[:, index], like)
         return changed
 
     def without_unused(self) -> "Schema":

@@ -31,6 +31,22 @@ _DURATION = re.compile(
 _STEPS = (DAY, 3600, 60, 1, 1e-1, 1e-2, 1e-3)
 
 
+def are_compact_dates(numbers: Floats) -> bool:
+    """As is 20240131."""
+    if not len(numbers) or not ((numbers >= 18e6) & (numbers < 22e6) & (numbers == np.rint(numbers))).all():
+        return False
+    month, day = numbers // 100 % 100, numbers % 100
+    return bool(((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
+
+
+def epoch_unit(numbers: Floats) -> float | None:
+    """In seconds, if these count seconds or a thousandth part of them from 1970 to between 1973 and 2128."""
+    units = (
+        unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if ((numbers * unit >= 1e8) & (numbers * unit < 5e9)).all()
+    )
+    return next(units, None) if len(numbers) else None
+
+
 def coarsest_step(seconds: Floats) -> float:
     """The largest usual unit that all values are multiples of, or 0."""
     fits = (step for step in _STEPS if np.allclose(rounded(seconds, step), seconds, rtol=0, atol=1e-6))

@@ -13,11 +13,13 @@ from varifill.columns.cells import CellError, Cells, Storage
 from varifill.columns.clock import DAY, Clock
 from varifill.columns.kind import words_of
 from varifill.columns.labels import number_in
-from varifill.columns.stamps import read_duration
+from varifill.columns.stamps import are_compact_dates, epoch_unit, read_duration
 
 _UNITS = {
     word: seconds
     for words, seconds in {
+        "ns": 1e-9,
+        "us \u00b5s \u03bcs usec": 1e-6,
         "ms msec millisecond milliseconds": 1e-3,
         "s sec secs second seconds": 1,
         "min mins minute minutes": 60,
@@ -30,6 +32,7 @@ _UNITS = {
 _COUNTS = {"frame", "frames", "idx", "record", "sample", "step", "month", "year", "#"}
 """Names of time that is not in seconds, nor any multiple of them."""
 _DURATION = re.compile(r"\s*([0-9]*\.?[0-9]+)?\s*([a-z]+)\s*")
+_PERIOD = re.compile(r"(?P<year>[0-9]{4})(?:[-/](?P<month>[0-9]{2})|[- ]?[Qq](?P<quarter>[1-4]))")
 _DOTTED_CLOCK = re.compile(r"[0-9]{1,2}\.[0-9]{2}\.[0-9]{2}")
 
 
@@ -46,7 +49,7 @@ class Timeline:
 def names_time(name: Any) -> bool:
     """As do time, frame_idx and Time (ms), but not reaction_time."""
     words = set(words_of(str(name)))
-    main = words - {"no", "nr", "number", "index", "ms", "s", "h", "d", "w", "min", "sec"}
+    main = words - {"no", "nr", "number", "index", "ns", "us", "ms", "s", "h", "d", "w", "min", "sec"}
     return bool(main) and main <= {"time", "t", "timestamp", "elapsed", *_COUNTS, *_UNITS}
 
 
@@ -68,6 +71,9 @@ def timeline_of(names: Sequence[Any], columns: Sequence[Cells]) -> Timeline:
     first = _single(names[0], columns[0])
     if len(columns) == 1:
         return first
+    if not first.dated and "year" in words_of(str(names[0])) and "month" in words_of(str(names[1])):
+        months = _numbers(names[1], columns[1])
+        return Timeline(_calendar([first.stamps, months, np.ones(len(months))]), True)
     if not first.dated:
         raise ValueError(f"of two time columns, the first holds dates; {names[0]!r} does not")
     if columns[1].labels is not None and all(map(_DOTTED_CLOCK.fullmatch, map(str, columns[1].labels))):
@@ -92,9 +98,13 @@ def _single(name: Any, cells: Cells) -> Timeline:
     if cells.storage in (Storage.DATE, Storage.DURATION, Storage.CLOCK):
         return Timeline(cells.values, True)
     numbers, words = _numbers(name, cells), words_of(str(name))
-    if ((numbers > 18e6) & (numbers < 22e6) & (numbers % 1 == 0)).all() and "date" in words:
+    if are_compact_dates(numbers):
         return Timeline(_calendar([numbers // 10_000, numbers // 100 % 100, numbers % 100]), True)
+    if are_compact_dates(100 * numbers + 1) and np.ptp(numbers) > 88:  # As is 202401, over a change of year.
+        return Timeline(_calendar([numbers // 100, numbers % 100, np.ones(len(numbers))]), True)
     if unit := next((_UNITS[word] for word in reversed(words) if word in _UNITS), None):
+        return Timeline(numbers * unit, True)
+    if unit := epoch_unit(numbers):
         return Timeline(numbers * unit, True)
     return Timeline(numbers, counts=not _COUNTS.isdisjoint(words))
 
@@ -117,6 +127,8 @@ def _spelt(name: Any, cells: Cells) -> Timeline:
     places = np.nan_to_num(cells.values, nan=-1).astype(np.intp)
     for place in dict.fromkeys(places[places >= 0].tolist()):
         text = str(cells.labels[place]).strip()
+        if period := _PERIOD.fullmatch(text):
+            text = f"{period['year']}-{period['month'] or 3 * int(period['quarter']) - 2}-1"
         seconds = clock.read(text, read_duration(text) if "day" in text else None)
         if seconds is None:
             raise ValueError(f"{name!r} holds {text!r}, which is not a time like 2024-01-31 18:00:00")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from varifill._util.validation import warn_user
 from varifill.columns.inference import Overrides
 from varifill.columns.kind import Role
 from varifill.columns.kinds import kind_named
@@ -114,6 +115,8 @@ def _by_index(argument: str, given: Mapping[int, Any], schema: Schema) -> dict[i
         name = schema.fields[position].name
         if position not in indices and schema.fields[position].role != Role.TIME:
             raise ValueError(f"{argument} names the column {name!r}, which is passed through unfilled.")
+    for position in (at for at in given if at in indices and schema.fields[at].kind.levels):
+        warn_user(f"{argument} has no effect on {schema.fields[position].name!r}, which holds categories.")
     numbers = (at for at in given if at in indices and not schema.fields[at].kind.levels)
     return {indices[position]: given[position] for position in numbers}
 
@@ -132,6 +135,8 @@ def _timing(max_gap: Any, seasons: Any, timeline: Timeline | None, rate: float |
                 )
             elif timeline is not None and not timeline.counts:
                 durations.append(seconds)
+                if not timeline.dated and not rate:
+                    warn_user(f"{argument} is a duration, so the time's plain numbers are taken as seconds.")
             elif rate:
                 rows.append(max(int(seconds * rate + 1e-6), 1))
             else:

@@ -11,7 +11,6 @@ from varifill.columns.cells import Cells
 from varifill.columns.kind import Role
 from varifill.columns.kinds.tick import Tick
 from varifill.columns.schema import Schema
-from varifill.columns.writing import conformed
 from varifill.estimators.tables import Table
 
 
@@ -70,7 +69,7 @@ class Batch:
             if isinstance(field.kind, Tick):
                 numbers[own.gaps, position] = 0.0
             elif field.role == Role.FILLED and own.gaps.any():
-                new = conformed(field.kind.decode(fills[:, indices[position]], own), own)
+                new = field.decode(fills[:, indices[position]], own)
                 np.copyto(numbers[:, position], new.values, "same_kind", where=own.gaps)
         for position, marks in enumerate(added.values(), len(order)):
             numbers[:, position] = marks

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from varifill._util.terminal import progress_bar
 from varifill._util.types import Progress
 from varifill._util.validation import warn_user
-from varifill.columns.advice import PYTHON, doubts, why_left
+from varifill.columns.advice import PYTHON, doubts, unread_limits, why_left
 from varifill.columns.inference import Overrides, infer
 from varifill.columns.kind import Role
 from varifill.columns.matching import plain_name
@@ -127,6 +127,8 @@ def _schema(table: Table, profiles: Sequence[Profile], said: Overrides) -> Schem
     if not schema.having(Role.FILLED, Role.KEPT):
         raise ValueError("X has no column of numbers or categories to fill.")
     for doubt in doubts(schema, [profiles[position] for position in schema.used], PYTHON):
+        warn_user(doubt)
+    for doubt in unread_limits(schema.fields, profiles, PYTHON):
         warn_user(doubt)
     return schema
 

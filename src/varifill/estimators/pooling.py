@@ -69,7 +69,7 @@ def pool(
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.nan_to_num(between / variance)
         observed = np.inf if df in (None, np.inf) else (df + 1) / (df + 3) * df * (1 - share)
-        freedom = 1 / (share**2 / (copies - 1) + 1 / observed)
+        freedom = 1 / (share**2 / (copies - 1) + np.where(share < 1, 1 / np.asarray(observed), 0.0))
         error = np.sqrt(variance)
         reach, p_value = (
             stdtrit(freedom, (1 + level) / 2) * error,

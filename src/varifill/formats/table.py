@@ -9,7 +9,7 @@ import numpy as np
 
 from varifill._util.types import Floats
 from varifill.columns import time_finding
-from varifill.columns.advice import COMMAND, doubts
+from varifill.columns.advice import COMMAND, doubts, unread_limits
 from varifill.columns.cells import Cells, Label
 from varifill.columns.kind import Role
 from varifill.columns.timeline import Timeline, first_fault
@@ -53,6 +53,8 @@ class Table:
         self.profiles = [every[self.places[position]] for position in self.schema.used]
         self.columns = [self._described(position) for position in self.schema.used]
         self.notes += doubts(self.schema, self.profiles, COMMAND)
+        fields = (self.schema.fields[position] for position in self.field_profiles)
+        self.notes += unread_limits(fields, self.field_profiles.values(), COMMAND)
 
     @property
     def names(self) -> list[str]:

@@ -123,12 +123,12 @@ class Model:
         return values, None if ends is None else Censored(values, ends, self.tobit, self.core, times)
 
     def _with_censored(self, known: Floats, censored: Censored | None, expected: Collection[int]) -> Floats:
-        """Censored cells keep to the user's bounds, and in whole numbers lie strictly beyond their limit."""
+        """Censored cells keep to the user's bounds if their limit allows, and whole ones lie beyond it."""
         if censored is None:
             return known
         own = known.copy()
         for column, bounds in (self.settings.bounds or {}).items():
-            own[:, column] = own[:, column].clip(*bounds)
+            own[:, column] = own[:, column].clip(*bounds).clip(*censored.ends[:, :, column])
         for column in (each for each in self.settings.integer if each not in expected):
             low, high = censored.ends[:, :, column]
             whole = own[:, column].round().clip(np.floor(low) + 1, np.ceil(high) - 1)

@@ -104,5 +104,7 @@ class Filler:
             if isinstance(field.kind, Real):
                 bounds = (self.settings.bounds or {}).get(index, (-math.inf, math.inf))
                 own = None if ends is None else ends[:, :, index]
-                rounded[:, index] = rounded_within(values[:, index], decimals, own).clip(*bounds)
+                spelt = rounded_within(values[:, index], decimals, own)
+                inside = (values[:, index] >= bounds[0]) & (values[:, index] <= bounds[1])
+                rounded[:, index] = np.where(inside, spelt.clip(*bounds), spelt)
         return rounded

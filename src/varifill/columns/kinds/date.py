@@ -11,10 +11,10 @@ from varifill.columns.cells import Cells, Storage
 from varifill.columns.clock import DAY, is_date
 from varifill.columns.kind import Kind, Role, words_of
 from varifill.columns.profile import Profile
-from varifill.columns.stamps import DateStyle, coarsest_step, rounded
+from varifill.columns.stamps import DateStyle, are_compact_dates, coarsest_step, epoch_unit, rounded
 
-_EPOCHS = [(1e8, 5e9), (1e11, 5e12), (1e17, 5e18)]
-"""Where seconds, milliseconds and nanoseconds since 1970 lie."""
+_FEWEST_TO_TELL = 4
+"""So many different numbers that all read as dates are no chance."""
 _COMPACT = "%Y%m%d"
 
 
@@ -33,10 +33,12 @@ class Date(Kind):
     @classmethod
     def detect(cls, name: str, profile: Profile) -> Self | None:
         if profile.storage.numeric:
-            named = not {"date", "timestamp"}.isdisjoint(words_of(name)[-1:]) and profile.observed
-            found = named and profile.whole and (_is_compact(profile) or _is_epoch(profile))
+            named = not {"date", "timestamp", "dob", "birthdate"}.isdisjoint(words_of(name))
+            compact = (named or profile.distinct >= _FEWEST_TO_TELL) and are_compact_dates(profile.numbers)
+            found = bool(profile.observed) and profile.whole and (compact or (named and _is_epoch(profile)))
         elif profile.storage == Storage.TEXT:
             found = 2 * sum(map(is_date, profile.examples)) > len(profile.examples)
+            found = found and not all(text.startswith("1:") for text in profile.examples)  # Those are titres.
         else:
             found = profile.storage in (Storage.DATE, Storage.CLOCK)
         return cls() if found else None
@@ -45,7 +47,7 @@ class Date(Kind):
     def declared(cls, profile: Profile) -> Self:
         if profile.storage == Storage.OTHER:
             raise ValueError("it holds no dates")
-        compact = profile.storage.numeric and _is_compact(profile)
+        compact = profile.storage.numeric and are_compact_dates(profile.numbers)
         if not profile.examples and not compact:
             return cls("", coarsest_step(profile.numbers))
         texts = list(map(str, profile.labels))
@@ -75,13 +77,5 @@ class Date(Kind):
         return DateStyle.of(list(map(str, cells.labels)))
 
 
-def _is_compact(profile: Profile) -> bool:
-    """As in 20240131."""
-    year, month, day = profile.numbers // 10_000, profile.numbers // 100 % 100, profile.numbers % 100
-    return bool(
-        ((year >= 1800) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all()
-    )
-
-
 def _is_epoch(profile: Profile) -> bool:
-    return any(low <= profile.numbers[0] and profile.numbers[-1] < high for low, high in _EPOCHS)
+    return epoch_unit(profile.numbers) is not None

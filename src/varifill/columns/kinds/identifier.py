@@ -12,12 +12,21 @@ from varifill.columns.kinds.free_text import spells_numbers
 from varifill.columns.labels import in_order
 from varifill.columns.profile import Profile
 
-_IDS = {"id", "ids", "uuid", "guid"}
+_IDS = {"id", "ids", "uuid", "guid", "mrn", "patid", "pid", "seqn", "usubjid", "subjid"}
+_NOT_NAMING = {"to", "on", "since", "per", "of", "until", "type", "mm", "cm", "score", "total", "count"}
+"""As in days_to_id and id_type."""
 _ROW_NAMES = re.compile(r"index|unnamed 0|index level \d+")
 _SUBJECTS = {"subject", "subj", "patient", "participant", "respondent", "animal", "individual", "track"}
 _SERIALS = {"no", "nr", "number", "#", "key", "row", "case", "record", "sample", "serial"}
-_DIGITS = {"zip": (3, 9), "zipcode": (3, 9), "postcode": (4, 7), "phone": (7, 15), "ssn": (7, 9)}
-"""Names that also end those of measurements, and how many digits their codes have."""
+_DIGITS = {
+    "zip": (3, 9),
+    "zipcode": (3, 9),
+    "postcode": (4, 7),
+    "postal": (3, 7),
+    "phone": (7, 15),
+    "ssn": (7, 9),
+}
+"""Words that are also in the names of measurements, and how many digits their codes have."""
 _FEWEST_SERIALS = 10
 
 
@@ -40,7 +49,7 @@ class Identifier(Category):
             found = codes or _named(words)
         else:
             answers = {"true", "false", "yes", "no", "y", "n"}.issuperset(map(str.lower, profile.examples))
-            digits = words[-1] in _DIGITS and all(re.search(r"\d", text) for text in profile.examples)
+            digits = _digits(words) is not None and all(re.search(r"\d", text) for text in profile.examples)
             found = profile.counts is not None and not answers and (_named(words) or digits)
         return cls.declared(profile) if found else None
 
@@ -53,7 +62,14 @@ class Identifier(Category):
 
 
 def _named(words: list[str]) -> bool:
-    return not _IDS.isdisjoint((words[0], words[-1])) or bool(_ROW_NAMES.fullmatch(" ".join(words)))
+    named = not _IDS.isdisjoint((words[0], words[-1])) and _NOT_NAMING.isdisjoint(words)
+    return named or bool(_ROW_NAMES.fullmatch(" ".join(words)))
+
+
+def _digits(words: list[str]) -> tuple[int, int] | None:
+    """Of a code that the name ends in, as zip and zip_code do."""
+    stem = words[:-1] if words[-1] in (*_SERIALS, "code") and words[1:] else words
+    return _DIGITS.get(stem[-1])
 
 
 def _numbers_identify(words: list[str], profile: Profile) -> bool:
@@ -61,7 +77,7 @@ def _numbers_identify(words: list[str], profile: Profile) -> bool:
     low, high = profile.numbers[[0, -1]].tolist()
     if low < -1 or (low >= 0 and high <= 1):  # -1 often stands for nobody.
         return False
-    if digits := _DIGITS.get(words[-1]):
+    if digits := _digits(words):
         return bool(10 ** (digits[0] - 1) <= low and 1000 <= high < 10 ** digits[1])
     serial = profile.distinct == profile.observed >= _FEWEST_SERIALS
     if _SERIALS.issuperset(words) and serial and high - low < 2 * (profile.observed + profile.gaps):

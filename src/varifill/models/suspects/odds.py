@@ -18,6 +18,10 @@ _LEAST_SCALE, _LEAST_EXACT_SCALE = 0.02, 1e-5
 """In the column's deviations. A miss much smaller than this is no gross error, however sure the model is."""
 _FEWEST_TO_RESCALE, _MOST_RESCALING = 50, 3.0
 """A lone gap is easier than those that the intervals were set on, so each column's are set again."""
+_SKEWED = 1.5
+_MOST_DOUBTED, _FEWEST_EVENTS = 0.15, 3
+"""Where a column mostly rests at one value, as rain does, and more of its other values than this would be
+suspect, they are events that cannot be foreseen."""
 _SURE = 0.03
 """A category is only doubted if the model names fewer than this share of its cells wrongly."""
 
@@ -48,13 +52,15 @@ class Expectations:
 
 @dataclass(frozen=True, eq=False)
 class Yardstick:
-    """Per column: its spread, the step between its values, and so on. `calibrated` sets the last two."""
+    """Per column: its spread, the step between its values, and so on. `calibrated` sets the last three."""
 
     deviations: Floats
     steps: Floats
     positive: Bools
     labelled: Bools
     periods: Floats
+    skewed: Bools
+    least_scales: Floats | float = 0.0
     factors: Floats | float = 1.0
     wrong_shares: Floats | float = 1.0
 
@@ -67,9 +73,9 @@ class Yardstick:
         steps = np.isin(columns, settings.integer).astype(float)
         labelled = np.isin(columns, [*settings.categorical, *(settings.two_valued or {})])
         periods = np.array([(settings.periods or {}).get(column, np.nan) for column in columns.tolist()])
-        return cls(
-            np.where(deviations > 0, deviations, np.nan), steps, np.fmin.reduce(values) > 0, labelled, periods
-        )
+        deviations, least = np.where(deviations > 0, deviations, np.nan), np.fmin.reduce(values)
+        skewed = (least > 0) & (column_means(((values - centres) / deviations) ** 3) > _SKEWED)
+        return cls(deviations, steps, least > 0, labelled, periods, skewed)
 
     def calibrated(self, values: Floats, expected: Expectations) -> "Yardstick":
         """By how these expectations, of cells that are mostly right, have done."""
@@ -85,7 +91,8 @@ class Yardstick:
         shares = ((tested & (misses != 0)).sum(axis=0) + 1) / (
             tested.sum(axis=0) + 1
         )  # A few cells make none sure.
-        return replace(self, factors=factors, wrong_shares=shares)
+        plain = replace(self, factors=factors, wrong_shares=shares)
+        return replace(plain, least_scales=_event_sizes(values, plain.log_odds(values, expected) > 0))
 
     def _misses(self, values: Floats, expected: Expectations) -> Floats:
         misses, half = values - expected.fills, self.periods / 2
@@ -96,14 +103,16 @@ class Yardstick:
         misses = self._misses(values, expected)
         sizes = np.where(self.positive, np.fmin(self.deviations, 4 * np.abs(expected.fills)), self.deviations)
         least = np.where(expected.exact, _LEAST_EXACT_SCALE, _LEAST_SCALE) * sizes
+        least = np.maximum(least, ~expected.exact * self.least_scales)
         scales = (
             np.hypot(np.hypot(self.factors * expected.scales, least), ~expected.exact * self.steps / 4)
             + 1e-300
         )
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            right = -(_FREEDOM + 1) / 2 * np.log1p((misses / scales) ** 2 / _FREEDOM) - np.log(
-                _T_NORM * scales
-            )
+            reach = _T_QUANTILE * scales / expected.fills  # Upward, a skewed column errs by factors.
+            in_factors = _T_QUANTILE * np.log(values / expected.fills) / np.log1p(reach)
+            errors = np.where(self.skewed & (misses > 0) & (expected.fills > 0), in_factors, misses / scales)
+            right = -(_FREEDOM + 1) / 2 * np.log1p(errors**2 / _FREEDOM) - np.log(_T_NORM * scales)
             width = _WRONG_SCALE * sizes
             wrong = -np.log1p((misses / width) ** 2) - np.log(np.pi * width)
             odds = np.log(_PRIOR) + wrong - right
@@ -111,3 +120,17 @@ class Yardstick:
                 (misses != 0) & ~np.isnan(misses), np.log(_SURE / self.wrong_shares), -np.inf
             )
         return np.nan_to_num(np.where(self.labelled, of_labels, odds), nan=-np.inf, neginf=-np.inf)
+
+
+def _event_sizes(values: Floats, suspect: Bools) -> Floats:
+    """Per column, the typical size of its unforeseen events, or 0."""
+    sizes = np.zeros(values.shape[1])
+    for column in np.flatnonzero(suspect.sum(axis=0) >= _FEWEST_EVENTS):
+        own, rest = values[:, column], np.nanmedian(values[:, column])
+        events = (own != rest) & ~np.isnan(own)
+        if (
+            2 * events.sum() < (~np.isnan(own)).sum()
+            and suspect[events, column].sum() > _MOST_DOUBTED * events.sum()
+        ):
+            sizes[column] = np.median(np.abs(own - rest)[events & suspect[:, column]])
+    return sizes
