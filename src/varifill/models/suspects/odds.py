@@ -103,7 +103,7 @@ class Yardstick:
         misses = self._misses(values, expected)
         sizes = np.where(self.positive, np.fmin(self.deviations, 4 * np.abs(expected.fills)), self.deviations)
         least = np.where(expected.exact, _LEAST_EXACT_SCALE, _LEAST_SCALE) * sizes
-        least = np.maximum(least, ~expected.exact * self.least_scales)
+        least = np.maximum(least, self.least_scales)
         scales = (
             np.hypot(np.hypot(self.factors * expected.scales, least), ~expected.exact * self.steps / 4)
             + 1e-300
