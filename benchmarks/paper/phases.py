@@ -99,7 +99,7 @@ def main(arguments=None):
         trials={"type": int, "default": 3, "help": "per cell; the paper has 10"},
         kind={"choices": ["subspaces", "surfaces"], "help": "measure and draw only these"},
     )
-    found, kinds = measure(flags), grids(flags.quick)
+    found, kinds = measure(flags), [grid for grid in grids(flags.quick) if flags.kind in (None, grid.kind)]
     figure = Figure((13, 3.6 * len(kinds)), layout="constrained")
     for part, grid in zip(figure.subfigures(len(kinds), squeeze=False)[:, 0], kinds, strict=True):
         draw(part, grid, found)
