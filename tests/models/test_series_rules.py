@@ -132,6 +132,13 @@ def test_ghost_points_fling_no_marker():
     assert np.abs(fill(holed, point_size=3) - truth)[np.isnan(holed)].max() < 10
 
 
+def test_a_gap_within_a_ghost_joins_its_ends():
+    holed = rigid_body()
+    holed[100:130, :3] = 3000.0
+    holed[110:115, :3] = np.nan
+    np.testing.assert_allclose(fill(holed, point_size=3)[110:115, :3], 3000.0)
+
+
 def test_a_frame_column_does_not_hide_that_the_rest_are_markers():
     truth = rigid_body()
     holed = truth.copy()

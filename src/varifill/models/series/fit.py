@@ -68,7 +68,10 @@ def fit(
         progress(0.9 * (done + 1) / len(LEARNERS))
 
     weights = weigh(task, estimates, truth, residual_network.NAME in estimates or channels.axes > 1, rng)
-    guess = blended(recording, estimates, weights, extremes)
+    by_median = (
+        channels.axes == 2
+    )  # Points tracked in video jump, and an estimate that follows one is far off.
+    guess = blended(recording, estimates, weights, extremes, by_median)
     calibration = _calibration(
         task, along_own_axes((guess - truth)[held], truth), deviations(estimates, extremes)[held]
     )
@@ -79,7 +82,17 @@ def fit(
         )
     )
     model = SeriesModel(
-        group, step, rules, channels, empty, tuple(predictors), weights, calibration, extremes, context
+        group,
+        step,
+        rules,
+        channels,
+        empty,
+        tuple(predictors),
+        weights,
+        calibration,
+        extremes,
+        context,
+        by_median,
     )
     lost = np.array(
         [at for rule in rules if isinstance(rule, Bodies) for at in rule.lost(prepared, timeline)]
@@ -87,7 +100,10 @@ def fit(
     choice = Choice(
         weights=report.shares(weights, recording),
         seasons=tuple(report.season(each, step if settings.dated else 0.0) for each in periods),
-        notes=report.notes(gaps, timeline, channels, Kriged.among(estimates), lost, group is not None),
+        notes=(
+            *report.rarely_seen(gaps, channels, lost, group is not None),
+            *report.long_blackout(gaps, timeline, task, guess - truth, Kriged.among(estimates)),
+        ),
     )
     errors = _expected_errors(channels, guess, prepared[frames], held, settings)
     return model, choice, _restored_errors(errors, rules)

@@ -38,6 +38,7 @@ LEAST_CONTEXT = 500
     "calibration",
     "extremes",
     "context_rows",
+    "by_median",
 )
 @dataclass(frozen=True, eq=False)
 class SeriesModel:
@@ -50,6 +51,7 @@ class SeriesModel:
     weights : by the name of each estimate, classes of gaps x channels.
     extremes : 2 x channels, the least and greatest value in the fit. Without them, fills are not held in.
     context_rows : how many rows a window should have on each side of those that it fills.
+    by_median : whether estimates are blended by their geometric median.
     """
 
     group: int | None
@@ -62,6 +64,7 @@ class SeriesModel:
     calibration: Calibration
     extremes: Floats | None = None
     context_rows: int = LEAST_CONTEXT
+    by_median: bool = False
 
     @property
     def unbounded(self) -> Bools:
@@ -134,7 +137,10 @@ class SeriesModel:
         estimates: dict[str, Estimate] = {}
         for predictor in self.predictors:
             estimates |= predictor.predict(recording, estimates)
-        means, kriged = blended(recording, estimates, self.weights, self.extremes), Kriged.among(estimates)
+        means, kriged = (
+            blended(recording, estimates, self.weights, self.extremes, self.by_median),
+            Kriged.among(estimates),
+        )
         scales = self.calibration.scales(channels.rows(deviations(estimates, self.extremes)))
         if channels.axes > 1:
             means[kriged.variances == UNSEEN] = np.nan

@@ -1,21 +1,21 @@
 """What users are told of the fit of a series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from varifill._util.types import Bools, Floats, Ints
 from varifill.models.series.channels import Channels
 from varifill.models.series.kriging import Kriged
-from varifill.models.series.recording import Recording
-from varifill.models.series.timeline import Timeline
+from varifill.models.series.recording import Recording, Task
+from varifill.models.series.timeline import Runs, Timeline
 from varifill.models.series.variogram import LONGEST_LAG, tabulated_shapes
 
 _UNITS = {"year": 365.25 * 86400, "week": 604800.0, "day": 86400.0, "hour": 3600.0, "minute": 60.0}
 FEWEST_SEEN, RARE_SHARE = 10, 0.05
 """A channel is barely seen in fewer frames than this, and than a tenth; or, with one subject, this share."""
 LONG_BLACKOUT, LARGE_ERRORS = 50, (0.5, 0.1)
-"""This many frames without a value are named if numbers, or points, move by this many deviations in half."""
+"""This many frames without a value are named if numbers, or points, are off by this many deviations."""
 MOST_NAMED = 6
 
 
@@ -40,32 +40,44 @@ def season(period: float, step: float) -> str:
     return f"1 {unit}" if abs(count - 1) < 0.02 else f"{count:.3g} {unit}s"
 
 
-def notes(
-    gaps: Bools, timeline: Timeline, channels: Channels, kriged: Kriged, lost: Ints, grouped: bool
-) -> tuple[str, ...]:
-    """Where the fills should not be trusted. {3} stands for the name of column 3.
-
-    `lost` are the columns of the points that are left.
-    """
-    frames, seen, found = len(timeline), (~gaps).sum(axis=1), []
+def rarely_seen(gaps: Bools, channels: Channels, lost: Ints, grouped: bool) -> Iterator[str]:
+    """Notes, in which {3} stands for the name of column 3. `lost` are the columns of points that are left."""
+    frames, seen = gaps.shape[1], (~gaps).sum(axis=1)
     rare = (seen < min(FEWEST_SEEN, frames / 10)) | ((seen < RARE_SHARE * frames) & (not grouped))
-    if len(lost):
-        found.append(f"{_named(lost)}: too rarely seen with other points to be placed; long gaps are left.")
     rare &= ~np.isin(channels.sources, lost)
-    if len(columns := np.unique(channels.sources[rare])):
-        found.append(
-            f"{_named(columns)}: seen in at most {seen[rare].max()} of {frames} rows, too few to test "
-            "the fills; see the intervals, or set max_gap to leave long gaps."
+    if len(lost):
+        yield f"{_named(lost)}: too rarely seen with other points to be placed; long gaps are left."
+    if rare.any():
+        yield (
+            f"{_named(np.unique(channels.sources[rare]))}: seen in at most {seen[rare].max()} of {frames} "
+            "rows, too few to test the fills; see the intervals, or set max_gap to leave long gaps."
         )
-    longest = int(timeline.runs(np.atleast_2d(gaps.all(axis=0))).lengths.max(initial=0))
-    error = np.sqrt(np.median(kriged.variograms @ tabulated_shapes()[:, min(longest // 2, LONGEST_LAG)]))
-    if len(seen) > 1 and longest >= LONG_BLACKOUT and error > LARGE_ERRORS[channels.axes > 1]:
-        size = "the cloud of points" if channels.axes > 1 else "a column"
-        found.append(
+
+
+def long_blackout(
+    gaps: Bools, timeline: Timeline, task: Task, misses: Floats, kriged: Kriged
+) -> Iterator[str]:
+    """A note with the error in like blackouts that were held out, or else how far the channels drift."""
+    longest = int(_blackouts(gaps, timeline).lengths.max(initial=0))
+    if len(gaps) < 2 or longest < LONG_BLACKOUT:
+        return
+    runs, held = _blackouts(task.recording.gaps, task.recording.timeline), task.held
+    tests = runs.frames[runs.lengths[runs.owners] >= longest / 2]
+    tests = tests[held[:, tests].mean(axis=0) > 0.5]
+    if len(tests) >= longest / 2:
+        error = np.sqrt(np.mean(misses[:, tests][held[:, tests]] ** 2))
+    else:
+        error = np.sqrt(np.median(kriged.variograms @ tabulated_shapes()[:, min(longest // 2, LONGEST_LAG)]))
+    if error > LARGE_ERRORS[points := task.recording.axes > 1]:
+        yield (
             f"Nothing is seen for {longest} rows on end, and fills there may be off by {min(error, 1):.0%} "
-            f"of the spread of {size}; see the intervals, or set max_gap to leave them."
+            f"of the spread of {'the points' if points else 'a column'}; see the intervals, or set max_gap "
+            "to leave them."
         )
-    return tuple(found)
+
+
+def _blackouts(gaps: Bools, timeline: Timeline) -> Runs:
+    return timeline.runs(np.atleast_2d(gaps.all(axis=0)))
 
 
 def _named(columns: Ints) -> str:

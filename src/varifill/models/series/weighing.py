@@ -18,6 +18,8 @@ KINK = 0.3
 """Errors count as absolute beyond this share of their mean size."""
 MARGIN = 0.5
 """A fill stays within this share of a channel's range beyond its extremes, whatever an estimate says."""
+MEDIAN_STEPS, MEDIAN_SMOOTHING = 4, 0.1
+"""Of Weiszfeld's iteration. The share of the mean distance added to each keeps it off any one estimate."""
 MOST_CELLS = 30_000
 """More held-out cells of a class change its weights no further."""
 
@@ -67,9 +69,13 @@ def along_own_axes(errors: Floats, truth: Floats) -> Floats:
 
 
 def blended(
-    recording: Recording, estimates: Estimates, weights: Mapping[str, Floats], extremes: Floats | None
+    recording: Recording,
+    estimates: Estimates,
+    weights: Mapping[str, Floats],
+    extremes: Floats | None,
+    by_median: bool,
 ) -> Floats:
-    """The recording's values, with the weighted mean of the estimates in the gaps."""
+    """The recording's values, with the estimates' weighted mean, or geometric median, in the gaps."""
     gaps, filled = recording.gaps, recording.values.copy()
     classes, channels = recording.classes[gaps], np.nonzero(gaps)[0]
     low, high = -np.inf, np.inf
@@ -86,7 +92,13 @@ def blended(
     unseen = np.flatnonzero(kriged.variances[gaps] == kriging.UNSEEN)
     informed = (shares[:, unseen] + 1e-3) * (means[:, unseen].any(axis=2) + 1e-9)
     shares[:, unseen] = informed / informed.sum(axis=0)
-    filled[gaps] = np.einsum("ec,eca->ca", shares, means.clip(low, high))
+    means = means.clip(low, high)
+    blend = np.einsum("ec,eca->ca", shares, means)
+    for _ in range(MEDIAN_STEPS * by_median):
+        distances = np.linalg.norm(means - blend, axis=2)
+        pulls = shares / (distances + MEDIAN_SMOOTHING * (shares * distances).sum(axis=0) + 1e-12)
+        blend = np.einsum("ec,eca->ca", pulls / pulls.sum(axis=0), means)
+    filled[gaps] = blend
     return filled
 
 

@@ -40,6 +40,7 @@ class Bodies(Rule):
     def restore(self, filled: Filled, values: Floats, timeline: Timeline) -> None:
         for frames, body in self._bodies(self.prepared(values, timeline), timeline):
             fills = body.tethered(filled.values[frames, self.points])
+            _follow_ghosts(fills, values[frames, self.points], body.seen)
             runs = Timeline.even(len(fills)).runs(~body.seen.T & body.lost()[:, None])
             long = runs.lengths[runs.owners] > LONGEST[SHORT_CLASS]
             fills[runs.frames[long], runs.channels[runs.owners[long]]] = np.nan
@@ -54,6 +55,22 @@ class Bodies(Rule):
         for first, end in pairwise(timeline.edges.tolist()):
             if end - first >= 2 * FEWEST_FRAMES:
                 yield slice(first, end), _Body(values[first:end, self.points])
+
+
+def _follow_ghosts(fills: Floats, given: Floats, real: Bools) -> None:
+    """Where a ghost goes on beyond a gap, join its ends, rather than dart to the body and back."""
+    seen = ~np.isnan(given.sum(axis=2))
+    for index in np.flatnonzero((seen & ~real).any(axis=0)):
+        own, ghost = given[:, index], seen[:, index] & ~real[:, index]
+        before, after = Timeline.even(len(own)).neighbours(seen[:, index])
+        gaps = np.flatnonzero(
+            ~seen[:, index] & (np.minimum(before, after) >= 0) & (ghost[before] | ghost[after])
+        )
+        before, after = before[gaps], after[gaps]
+        steps, offsets = own[after] - own[before], np.linalg.norm(own - fills[:, index], axis=1)
+        same = 2 * np.linalg.norm(steps, axis=1) < np.maximum(offsets[before], offsets[after])
+        line = own[before] + steps * ((gaps - before) / (after - before))[:, None]
+        fills[gaps[same], index] = line[same]
 
 
 class _Body:
@@ -99,7 +116,7 @@ class _Body:
         return (counts < FEWEST_FRAMES) | ((counts < RARE_SHARE * len(self.seen)) & ~steady)
 
     def tethered(self, fills: Floats) -> Floats:
-        """No further from the steadiest partner in view than ever seen, with some slack; else in the room."""
+        """No further from a partner in view than ever seen, with some slack; else in the room."""
         if not self.seen.any():
             return fills
         known = self.points[self.seen]
@@ -115,15 +132,23 @@ class _Body:
             )
             fills[alone, index] = inside @ axes.T + centre
             if held.any():
-                used, which = np.unique(partners[in_view[held].argmax(axis=1)], return_inverse=True)
-                ever = np.nanmax(
-                    np.linalg.norm(self.points[:, used] - self.points[:, index, None], axis=2), axis=0
+                fills[gaps[held], index] = self._pulled(
+                    fills[gaps[held], index], index, gaps[held], in_view[held]
                 )
-                posts = self.points[gaps[held], used[which]]
-                offsets = fills[gaps[held], index] - posts
-                excess = np.linalg.norm(offsets, axis=1) / ((ever + self._slack(index, used))[which] + 1e-300)
-                fills[gaps[held], index] = posts + offsets / np.maximum(excess, 1)[:, None]
         return fills
+
+    def _pulled(self, fills: Floats, index: int, frames: Ints, in_view: Bools) -> Floats:
+        """Within reach of one of the steadiest partners in view. Any one of those may itself be a ghost."""
+        asked = in_view & (in_view.cumsum(axis=1) <= WITNESSES)
+        used = np.flatnonzero(asked.any(axis=0))
+        partners, rows = self.partners[index][used], np.arange(len(frames))
+        ever = np.nanmax(
+            np.linalg.norm(self.points[:, partners] - self.points[:, index, None], axis=2), axis=0
+        )
+        offsets = fills[:, None] - self.points[np.ix_(frames, partners)]
+        excess = np.linalg.norm(offsets, axis=2) / (ever + self._slack(index, partners) + 1e-300)
+        best = np.where(asked[:, used], excess, np.inf).argmin(axis=1)
+        return fills - offsets[rows, best] * (1 - 1 / np.maximum(excess[rows, best], 1))[:, None]
 
 
 def _medians(values: Floats) -> Floats:
