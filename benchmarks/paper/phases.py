@@ -81,7 +81,8 @@ def draw(figure, grid, found):
         places, counts = np.arange(len(labels)), shares.count(axis=0)
         edges = np.arange(len(labels) + 1) - 0.5, np.arange(grid.entries.start, grid.entries.stop + 1) - 0.5
         mesh = axes.pcolormesh(*edges, shares.mean(axis=0), cmap="gray", vmin=0, vmax=1)
-        axes.plot(places, [grid.predicted(method, label) for label in labels], "r--", scaley=False)
+        axes.plot(places, [grid.predicted(method, label) for label in labels], "r--")
+        axes.set_ylim(edges[1][[0, -1]])
         ticks = slice(None) if len(labels) < 10 else slice(1, None, 2 if len(labels) < 20 else 4)
         axes.set_xticks(places[ticks], map(str, labels[ticks]), rotation=90 * (grid.kind == "surfaces"))
         trials = " to ".join(map(str, np.unique([counts.min(), counts.max()])))

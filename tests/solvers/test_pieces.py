@@ -144,3 +144,12 @@ def test_whole_numbers_that_fit_a_line_by_accident_are_undetermined():
     result = complete(hide_cells(truth, 0.45), coef0=0)
     assert 0 < result.undetermined.mean() < 0.6
     np.testing.assert_allclose(result.filled[~result.undetermined], truth[~result.undetermined], atol=1e-8)
+
+
+@pytest.mark.parametrize(("seed", "rate"), [(1, 0.1), (2, 0.1), (3, 0.04)])
+def test_a_column_that_is_mostly_zero_is_not_pinned_to_zero(seed, rate):
+    rng = np.random.default_rng(seed)
+    events = np.where(rng.random(200) < rate, rng.lognormal(2, 0.5, 200), 0)
+    holed = np.column_stack([events, rng.lognormal(0, 1, (200, 2)), rng.normal(size=200)])
+    holed[::8, 0] = np.nan
+    assert not VarietyImputer(effort="low").fit(holed).choice_.exact

@@ -35,6 +35,8 @@ LEAST_FLAT_SHARE = 0.2
 """Exact pieces with fewer of the rows are no reason to lift the others."""
 TESTED_ROWS, LEAST_RIGHT = 500, 0.95
 """A variety is tested on so many rows, and this share of its exact fills must be right."""
+MODE_ROWS = 60
+"""Rows with a column's usual value, and without, that are compared: enough to tell a factor of two."""
 ENOUGH, BETTER = 0.9, 0.02
 """Shares of the hidden cells: with the first the search ends, and a later variety must add the second."""
 
@@ -107,7 +109,7 @@ class _Search:
         best, most = None, 0.0
         for exact in self._candidates():
             share = self._share_right(exact)
-            if share > most + BETTER:
+            if share > most + BETTER and not self._repeats_a_mode(exact):
                 best, most = exact, share
             if most > ENOUGH or (best and isinstance(best.variety, Union) and best.variety.exhaustive):
                 break
@@ -123,6 +125,25 @@ class _Search:
         errors = np.abs(placed[tested] - truth[tested])
         right = np.count_nonzero(errors < 1e-6 + 300 * exact.variety.tolerance)
         return right / self.hidden[rows].sum() if right >= LEAST_RIGHT * len(errors) else 0.0
+
+    def _repeats_a_mode(self, exact: ExactVariety) -> bool:
+        """Whether it pins a column to its usual value, such as 0, but cannot tell the rows that differ."""
+        for column in exact.columns.tolist():
+            seen = np.flatnonzero(~np.isnan(self.values[:, column]))
+            cells = self.values[seen, column]
+            usual = np.median(cells)
+            if not 0.5 < np.mean(cells == usual) < 1:
+                continue
+            shares = []
+            for rows in (seen[cells == usual][:MODE_ROWS], seen[cells != usual][:MODE_ROWS]):
+                holed, guess = self.values[rows], self.guess[rows]
+                holed[:, column], guess[:, column] = np.nan, usual
+                placed, pinned = exact.place(holed, guess)
+                right = np.abs(placed - self.values[rows])[:, column] < 1e-3 * np.ptp(cells)
+                shares.append(np.mean(pinned[:, column] & right))
+            if shares[1] < shares[0] / 2:
+                return True
+        return False
 
     def _candidates(self) -> Iterator[ExactVariety]:
         own = self.values[:, self.columns]
