@@ -148,7 +148,7 @@ def mice():
     if shutil.which("Rscript"):
         _simulate(_mice)
     else:
-        print("This needs R with mice, such as Debian's r-cran-mice.\n")
+        print("This needs R with mice, such as Debian's r-cran-mice and r-cran-nnet.\n")
 
 
 if __name__ == "__main__":
