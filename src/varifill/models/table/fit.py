@@ -117,8 +117,10 @@ def _varieties(
     own, cells = slice(len(columns.source)), task.numeric[task.held.columns]
     held = HeldOut(task.held.rows[cells], task.held.columns[cells], task.held.truth[cells])
     means, spreads = blended.means.copy(), deviations(blended)
+    # A mixed table's fit is quick for its size, so there refining is dear beyond the rows that were probed.
+    affordable = whole and (not task.mixed or len(probe.values) == len(values))
     found = near_variety.fit(
-        probe, columns, holed[:, own], means[:, own], spreads[:, own], held, whole=whole and not task.mixed
+        probe, columns, holed[:, own], means[:, own], spreads[:, own], held, whole=affordable
     )
     if not found:
         return None, None, blended
