@@ -69,6 +69,7 @@ def fit(
     task = task_without(
         encoding, warp, rows, hidden, budget, data, rng, lambda done: progress(SELECTED * done)
     )
+    task = replace(task, whole=whole)
     ensemble, blended = weighing.select(task)
     fills = blended.means
     exact, near = None, None

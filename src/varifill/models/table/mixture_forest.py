@@ -50,7 +50,8 @@ MIXED_TREES = 0.5
 """The share of the trees that a table with categories gets, as its other predictors average out the rest."""
 STEPS, STEPS_POWER = 7, 0.13
 FEWEST_STEPS, MOST_STEPS = 4, 12
-"""Of EM per level. Only a high effort goes above `STEPS`."""
+"""Of EM per level. Only a high effort goes above `STEPS`. A sample gets all of `STEPS`: its few trees cannot
+average out a poor start, and filling the other rows costs more than the steps."""
 
 
 def level_name(depth: int, warped: bool) -> str:
@@ -219,7 +220,9 @@ def _budget(task: Task, views: int) -> tuple[int, int, int]:
     smallness = SMALL_TABLE / (count * (width**2 + ROW_OVERHEAD))
     pairs = np.clip(round(TREE_PAIRS * smallness**PAIRS_POWER), 1, TREE_PAIRS)
     steps = round(STEPS * (smallness * work) ** STEPS_POWER)
-    steps = int(np.clip(steps, FEWEST_STEPS, MOST_STEPS if work > 1 else STEPS))
+    steps = int(
+        np.clip(steps, FEWEST_STEPS if task.whole or work < 1 else STEPS, MOST_STEPS if work > 1 else STEPS)
+    )
     most = min(count / ROWS_PER_LEAF, MOST_LEVEL_CELLS / triangle(width))
     depth = int(np.log(max(most, 1)) / np.log(BRANCHING))
     if task.settings.components:

@@ -43,6 +43,7 @@ class Task:
     workers : spreads independent jobs.
     progress : takes the share of this learner's work that is done.
     predictors : those that have learnt so far.
+    whole : whether the rows are all of the table, not a sample.
     """
 
     rows: Rows
@@ -57,6 +58,7 @@ class Task:
     rng: np.random.Generator
     progress: Progress
     predictors: tuple[Predictor[Rows], ...] = ()
+    whole: bool = True
 
     @property
     def wide(self) -> bool:
