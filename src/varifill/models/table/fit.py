@@ -75,7 +75,7 @@ def fit(
     exact, near = None, None
     if pieces:
         exact, near, blended = _varieties(
-            encoding, replace(task, settings=settings), cleaned, hidden, blended, pieces, whole
+            encoding, replace(task, settings=settings), cleaned, hidden, blended, pieces
         )
     progress(SEARCHED)
 
@@ -104,7 +104,6 @@ def _varieties(
     hidden: Bools,
     blended: Estimate,
     pieces: Pieces,
-    whole: bool,
 ) -> tuple[ExactVariety | None, Near | None, Estimate]:
     """The variety that the numbers lie on or else near, if any, and the estimate as that sharpens it."""
     settings, columns, holed = task.settings, encoding.columns, task.rows.numbers
@@ -119,7 +118,7 @@ def _varieties(
     held = HeldOut(task.held.rows[cells], task.held.columns[cells], task.held.truth[cells])
     means, spreads = blended.means.copy(), deviations(blended)
     # A mixed table's fit is quick for its size, so there refining is dear beyond the rows that were probed.
-    affordable = whole and (not task.mixed or len(probe.values) == len(values))
+    affordable = task.whole and (not task.mixed or len(probe.values) == len(values))
     found = near_variety.fit(
         probe, columns, holed[:, own], means[:, own], spreads[:, own], held, whole=affordable
     )
