@@ -1,7 +1,10 @@
 """Algorithm 1 of the paper: kernelised iteratively reweighted least squares."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from varifill._util.types import Floats
 from varifill.algebra.kernels import Gaussian, Polynomial
 from varifill.solvers.objective import objective
 from varifill.solvers.problem import Options, Problem, Solution, relative_change
@@ -16,16 +19,37 @@ DIVERGED = 30.0
 
 
 def solve(problem: Problem, options: Options) -> Solution:
-    """Run Algorithm 1, again with a shorter step whenever it diverges.
+    """Run Algorithm 1 to its tolerance or its last step."""
+    rows, history = problem.start, list[Step]()
+    for rows, step in iterates(problem, options):  # noqa: B007
+        history[step.iteration - 1 :] = [step]
+        options.progress(step.iteration / (options.max_iter or STEPS))
+    return Solution(rows, history[-1].gamma, history[-1].change < options.tol, tuple(history))
+
+
+def iterates(problem: Problem, options: Options) -> Iterator[tuple[Floats, Step]]:
+    """The rows after each step. Whenever they diverge, the count starts again with a shorter step.
 
     Where the features are fewer than the rows, the same iterates come from their smaller moment matrix.
     """
-    kernel = problem.kernel
+    kernel, p = problem.kernel, P if options.p is None else options.p
     # The kernel's own gradient carries the degree, which the printed step leaves out.
-    step = kernel.width**2 if isinstance(kernel, Gaussian) else 1 / kernel.degree if options.printed else 1.0
+    length = kernel.width**2 if isinstance(kernel, Gaussian) else 1 / kernel.degree if options.printed else 1
+    ceiling = DIVERGED * np.linalg.norm(problem.start, axis=1).max()
     for restart in range(RESTARTS):
-        if solution := _iterate(problem, options, step / 4**restart):
-            return solution
+        X, gamma = problem.start, _first_gamma(problem, options)
+        for iteration in range(1, (options.max_iter or STEPS) + 1):
+            gradient = objective(X, kernel, gamma, p)[1]
+            before, X = X, problem.constrained(X - length / 4**restart * gamma ** (1 - p / 2) * gradient)
+            if not np.linalg.norm(X, axis=1).max() <= ceiling:
+                break
+            step = Step(iteration, gamma, relative_change(X, before))
+            yield X, step
+            if step.change < options.tol:
+                return
+            gamma = max(gamma / (options.eta or ETA), MIN_GAMMA)
+        else:
+            return
     raise FloatingPointError("Algorithm 1 diverged at every step length; use the default solver.")
 
 
@@ -34,23 +58,3 @@ def _first_gamma(problem: Problem, options: Options) -> float:
         return options.gamma or GAMMA
     degree = problem.kernel.degree if isinstance(problem.kernel, Polynomial) else 1
     return 0.1**degree * float(np.linalg.eigvalsh(problem.kernel.gram(problem.start))[-1])
-
-
-def _iterate(problem: Problem, options: Options, step: float) -> Solution | None:
-    p = P if options.p is None else options.p
-    X, gamma, limit = problem.start, _first_gamma(problem, options), options.max_iter or STEPS
-    ceiling = DIVERGED * np.linalg.norm(X, axis=1).max()
-    history = []
-    for iteration in range(1, limit + 1):
-        gradient = objective(X, problem.kernel, gamma, p)[1]
-        before, X = X, problem.constrained(X - step * gamma ** (1 - p / 2) * gradient)
-        if not np.linalg.norm(X, axis=1).max() <= ceiling:
-            return None
-        history.append(Step(iteration, gamma, relative_change(X, before)))
-        options.progress(iteration / limit)
-        if history[-1].change < options.tol:
-            break
-        gamma = max(gamma / (options.eta or ETA), MIN_GAMMA)
-    else:
-        return Solution(X, gamma, False, tuple(history))
-    return Solution(X, gamma, True, tuple(history))
