@@ -15,7 +15,7 @@ METHODS = {
     "LRMC+SSC": "lrmc+ssc",
     "SSC-EWZF": "ssc-ewzf",
 }
-RATES = [0.1, 0.3, 0.5, 0.7]
+RATES = [0.1, 0.3, 0.5]
 
 
 def measure(flags, frames, rates):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import cases
-from benchmarks.paper.methods import METHODS, fill
+from benchmarks.paper.methods import METHODS, fill_noisy
 from benchmarks.paper.runs import Results, parse, save
 from varifill import VarietyImputer, algebra
 
@@ -16,7 +16,7 @@ RATES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
 
 def error(method, truth, rate):
     holed = cases.hide_cells(truth, rate)
-    filled = fill(method, holed) if method in METHODS else VarietyImputer().fit_transform(holed)
+    filled = fill_noisy(method, holed) if method in METHODS else VarietyImputer().fit_transform(holed)
     return cases.relative_error(filled, truth)
 
 

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 from benchmarks import cases
-from benchmarks.paper.methods import fill
+from benchmarks.paper.methods import fill_noisy
 from varifill.clustering.methods import cluster
 
 NAMES = {"auto": "default", "vmc+ssc": "VMC+SSC", "lrmc+ssc": "LRMC+SSC", "ssc-ewzf": "SSC-EWZF"}
@@ -55,5 +55,5 @@ def driving():
 def error(method, tracks, labels):
     """In percent, given the number of motions."""
     if method == ALGORITHM_1:
-        method, tracks = "ssc-ewzf", fill("VMC, d = 2", tracks)
+        method, tracks = "ssc-ewzf", fill_noisy("VMC, d = 2", tracks)
     return clustering_error(cluster(tracks, len(set(labels)), method), labels)

@@ -8,13 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import cases
-from benchmarks.paper.methods import METHODS, fill
+from benchmarks.paper.methods import METHODS, fill, is_algorithm_1, recovery
 from benchmarks.paper.runs import Results, parse, save
 from varifill import algebra
 
 SURFACES = ["1+1+1", "2+2", "1+2+3", "2+2+2+2", "3+3", "3+3+3"]
 MOST_FOR_THE_PAPER = 12
 """Subspaces; only the default solver is run on more."""
+MOST_AT_DEGREE_3 = 3
+"""A step's cost is cubic in the rows up to 816 monomials, so 4 to 12 subspaces take 80 times as long."""
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,19 @@ class Grid:
     labels: list
     entries: range
     make: Callable
+    most_at_degree_3: int = MOST_FOR_THE_PAPER
 
     def problems(self, method):
-        return self.labels if method == "default" else self.labels[:MOST_FOR_THE_PAPER]
+        most = {"default": None, "VMC, d = 3": self.most_at_degree_3}.get(method, MOST_FOR_THE_PAPER)
+        return self.labels[:most]
 
     def recovered(self, method, label, kept, seed):
         truth = self.make(label, seed)
+        holed = cases.keep_per_row(truth, kept, seed)
+        if is_algorithm_1(method):
+            return recovery(method, holed, truth)
         changes = {"coef0": 0} if (self.kind, method) == ("subspaces", "default") else {}
-        return cases.recovered(fill(method, cases.keep_per_row(truth, kept, seed), **changes), truth)
+        return cases.recovered(fill(method, holed, **changes), truth)
 
     def predicted(self, method, label):
         truth, degree, homogeneous = self.make(label, 0), METHODS[method]["degree"], method == "LRMC"
@@ -45,20 +52,22 @@ def surfaces(label, seed):
     return algebra.union_of_surfaces(20, dimensions, 300 // len(dimensions), seed=seed)[0]
 
 
-def grids(quick):
-    if quick:
+def subspaces(count, seed):
+    return cases.subspaces(15, 3, count, 100, seed)
+
+
+def grids(flags):
+    if flags.quick:
         return [Grid("subspaces", [2], range(4, 6), lambda k, seed: cases.subspaces(6, 1, k, 15, seed))]
     return [
-        Grid(
-            "subspaces", [*range(1, 31)], range(3, 15), lambda k, seed: cases.subspaces(15, 3, k, 100, seed)
-        ),
+        Grid("subspaces", [*range(1, 31)], range(3, 15), subspaces, flags.cubic),
         Grid("surfaces", SURFACES, range(3, 20), surfaces),
     ]
 
 
 def measure(flags):
     """By kind and method, trials x entries x problems. Every cell has one trial before any has two."""
-    results, kinds = Results(flags, "phases"), grids(flags.quick)
+    results, kinds = Results(flags, "phases"), grids(flags)
     trials, found = 1 if flags.quick else flags.trials, {}
     for seed, grid, method in product(range(trials), kinds, METHODS):
         labels = grid.problems(method)
@@ -98,9 +107,10 @@ def main(arguments=None):
         __doc__,
         arguments,
         trials={"type": int, "default": 3, "help": "per cell; the paper has 10"},
+        cubic={"type": int, "default": MOST_AT_DEGREE_3, "help": "the most subspaces for degree 3"},
         kind={"choices": ["subspaces", "surfaces"], "help": "measure and draw only these"},
     )
-    found, kinds = measure(flags), [grid for grid in grids(flags.quick) if flags.kind in (None, grid.kind)]
+    found, kinds = measure(flags), [grid for grid in grids(flags) if flags.kind in (None, grid.kind)]
     figure = Figure((13, 3.6 * len(kinds)), layout="constrained")
     for part, grid in zip(figure.subfigures(len(kinds), squeeze=False)[:, 0], kinds, strict=True):
         draw(part, grid, found)

@@ -50,16 +50,17 @@ class Results:
     def get(self, key, measure):
         """The stored value, or else `measure()` run on one thread. NaN if the flags rule that out.
 
-        The key begins with the method's name.
+        The key begins with the method's name. `measure` may return a dict of the value and more to store.
         """
         if key not in self.trials:
             if time.process_time() >= self.deadline or key[0] not in (self.flags.method or key[:1]):
                 return math.nan
             with serial():
                 start = time.process_time()
-                value = measure()
+                found = measure()
                 seconds = round(time.process_time() - start, 2)
-            self.trials[key] = {"key": key, "value": value, "seconds": seconds, **code()}
+            facts = found if isinstance(found, dict) else {"value": found}
+            self.trials[key] = {"key": key, **facts, "seconds": seconds, **code()}
             with self.path.open("a") as file:
                 file.write(json.dumps(self.trials[key]) + "\n")
         return self.trials[key]["value"]

@@ -1,7 +1,10 @@
 import json
 import math
 
-from benchmarks.paper import degree_3, hopkins, mocap, phases, varieties
+import pytest
+
+from benchmarks import cases
+from benchmarks.paper import degree_3, hopkins, methods, mocap, phases, varieties
 from benchmarks.paper.runs import Results, code, parse
 
 
@@ -21,6 +24,16 @@ def test_varieties(tmp_path):
 
 def test_phases(tmp_path):
     assert quick(phases, tmp_path)["subspaces", "default"][0, -1, 0] == 1
+
+
+@pytest.mark.parametrize(("kept", "given_up"), [(1, True), (5, False)])
+def test_a_trial_that_is_given_up_scores_as_the_whole_run(kept, given_up):
+    truth = cases.subspaces(6, 2, 1, 30, 0)
+    holed = cases.keep_per_row(truth, kept)
+    trial = methods.recovery("VMC, d = 2", holed, truth)
+    assert (trial["lag"] > methods.MOST_LAG) == given_up
+    assert trial["value"] == cases.recovered(methods.fill("VMC, d = 2", holed), truth)
+    assert trial["steps"] < methods.STEPS / 2 if given_up else trial["value"] > 0.8
 
 
 def test_hopkins(tmp_path):
