@@ -104,6 +104,14 @@ def test_the_imputer_fills_new_rows_from_the_pieces_also_after_saving(tmp_path):
     )
 
 
+def test_the_imputer_finds_pieces_of_more_dimensions_than_its_first_search_tries():
+    truth = subspaces(40, 10, 4, 200, 0)
+    holed = hide_cells(truth, 0.3)
+    imputer = VarietyImputer().fit(holed)
+    assert imputer.choice_.pieces == (10,) * 4
+    assert recovered(imputer.transform(holed), truth) == 1
+
+
 @pytest.mark.parametrize("noise", [1e-7, 1e-3, 2e-2])
 def test_the_error_follows_the_noise(noise, tmp_path):
     truth = subspaces(15, 3, 8, 80, 0)

@@ -104,9 +104,11 @@ class Finisher:
 def variety_through(rows: Floats, degree: int) -> Variety | None:
     """The variety of complete rows of about unit length, if they satisfy equations to within rounding."""
     lifted = monomials(rows.shape[1], degree)(rows)
-    vectors, values, loadings = np.linalg.svd(lifted, full_matrices=False)
-    rank = exact_rank(values)
-    if rank == len(values) or np.mean((loadings[:rank] ** 2).sum(axis=0) > 0.999) > 0.1:
+    rank = exact_rank(np.linalg.svd(lifted, compute_uv=False))
+    if rank == min(lifted.shape):
+        return None
+    vectors, _, loadings = np.linalg.svd(lifted, full_matrices=False)
+    if np.mean((loadings[:rank] ** 2).sum(axis=0) > 0.999) > 0.1:
         return None  # Rows that each add a direction of their own vouch for nothing.
     basis = vectors[:, :rank]
     residuals = np.linalg.norm(lifted - basis @ (basis.T @ lifted), axis=0)

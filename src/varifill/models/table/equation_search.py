@@ -91,8 +91,8 @@ class _View:
 
     def equation(self, terms: list[int]) -> Equation | None:
         """Among `terms`, the likeliest first. Those that it does not need are dropped."""
-        while len(terms) > 2 and len(self.complete(terms)[0]) < 2 * len(terms) + SPARE_ROWS:
-            terms = terms[:-1]
+        rows = np.logical_and.accumulate(~np.isnan(self.values[:, terms]), axis=1).sum(axis=0)
+        terms = terms[: max(2, np.count_nonzero(rows >= 2 * np.arange(1, len(terms) + 1) + SPARE_ROWS))]
         while len(terms) > 1 and (fit := self.fitted(terms)) and (found := self.holds(terms, fit[0])):
             if fit[1].min() >= LEAST_SIGNIFICANCE:
                 plain = self._with_plain_coefficients(terms, found)
@@ -153,12 +153,11 @@ def rounding_errors(column: Floats) -> Floats:
         return errors
     decades = 10 ** np.floor(np.log10(np.where(sizes > 0, sizes, seen.min())))
     single = bool((seen < 1e38).all() and (seen.astype(np.float32) == seen).all())
+    steps = 10.0 ** -np.arange(9)
     for units in np.ones(len(column)), decades:
-        own = seen / units[sizes > 0][:MOST_ROWS]
-        for step in 10.0 ** -np.arange(9):
-            if (np.abs(own / step - np.round(own / step)) <= (2e-7 if single else 1e-14) * own / step).all():
-                errors = np.maximum(errors, step * units / 2)
-                break
+        multiples = seen / units[sizes > 0][:MOST_ROWS] / steps[:, None]
+        whole = np.abs(multiples - np.round(multiples)) <= (2e-7 if single else 1e-14) * multiples
+        errors = np.maximum(errors, steps[whole.all(axis=1)].max(initial=0) * units / 2)
     return errors
 
 
@@ -176,12 +175,12 @@ def search(table: Floats, numbers: Ints) -> list[Equation]:
     ]
     found: list[Equation] = []
     for view in views:
-        used = np.zeros(0, dtype=np.intp)
+        used = set[int]()
         for terms in islice(view.candidates(), MOST_TRIED if view.values.shape[1] > 1 else 0):
             # Leaving out one column of each equation found keeps the next independent of them.
             terms = [term for term in terms if term not in used] if terms[0] not in used else []
             if len(terms) > 1 and len(found) < MOST_EQUATIONS and (equation := view.equation(terms)):
-                used = np.append(used, terms[0])
+                used.add(terms[0])
                 if not any(
                     np.array_equal(np.sort(equation.columns), np.sort(each.columns))
                     and len(each.columns) == 2

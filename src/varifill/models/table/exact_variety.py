@@ -25,6 +25,8 @@ CHEAP_WORK = 3e7
 """Up to so many, a solve is tried on a weak sign; beyond, the trial's error must be below CLEAR_LEAD."""
 CLEAR_LEAD, LEVEL, STILL_FALLING = 0.3, 1.05, 0.75
 """A trial's error over the statistical fill's, when far ahead and when level; and over the last trial's."""
+EARLY_LEAD = 0.6
+"""A trial that ends with a clear lead has this one after its first steps."""
 POOR_START = 0.07
 """From a statistical fill with more error, in standard deviations, a trial may stall on exact data."""
 SOLVE_STEPS = 600
@@ -206,8 +208,10 @@ class _Search:
         if self.probe.asked or error is None:
             return self.probe.asked or work < BLIND_WORK
         # Equations of a higher degree fit a few levels by accident.
-        trial = None if degree > 2 and is_coarse(self.probe.values) else self.probe.trial(degree)
-        if trial is None or trial.median > LEVEL:
+        if degree > 2 and is_coarse(self.probe.values):
+            return False
+        trial = self.probe.trial(degree, LEVEL if work <= CHEAP_WORK else EARLY_LEAD)
+        if trial is None:
             return False
         if work > CHEAP_WORK:
             return trial.median < CLEAR_LEAD

@@ -108,7 +108,7 @@ def _varieties(
     """The variety that the numbers lie on or else near, if any, and the estimate as that sharpens it."""
     settings, columns, holed = task.settings, encoding.columns, task.rows.numbers
     guess = encoding.decode(np.where(np.isnan(holed), blended.means, holed))
-    probe = Probe.of(values, hidden, guess, columns.source, settings, pieces)
+    probe = Probe.of(values, hidden, guess, columns.source, settings, pieces).deepened()
     if exact := exact_variety.fit(probe):
         return exact, None, blended
     if len(encoding.logarithms.columns):

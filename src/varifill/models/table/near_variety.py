@@ -135,8 +135,9 @@ def _best_trial(probe: Probe) -> Trial | None:
     def trials(degree: int) -> list[Trial]:
         size = lifted_dimension(probe.values.shape[1], degree)
         most = min(MOST_MONOMIALS.get(degree, 0) * probe.effort**0.5, len(probe.values) / 1.5)
-        first = probe.trial(degree) if size <= most and probe.hidden.sum() >= FEWEST_HELD else None
-        hopeful = first and first.median < np.clip(1 + 4e6 / probe.work(degree), 1.1, 2.5)
+        if size > most or probe.hidden.sum() < FEWEST_HELD:
+            return []
+        hopeful = probe.trial(degree, float(np.clip(1 + 4e6 / probe.work(degree), 1.1, 2.5)))
         return probe.ladder(degree) if hopeful else []
 
     found = chain(*parallel_map(trials, probe.degrees))

@@ -21,8 +21,17 @@ MOST_PIECE_ROWS = 30_000
 """Enough to show a piece that holds one row in a thousand."""
 COARSE = 0.02
 """Unless asked, no pieces are sought where cells collide more often, as with fewer than 50 even levels."""
+SPARSE, LEAST_EFFORT = 2 / 3, 0.4
+"""The search's effort is 1 with this share of cells hidden, and less with fewer, as pieces show sooner."""
+NEARLY_EXACT, FAR_FROM_LINEAR, DEEP_EFFORT = 0.025, 6.0, 5.0
+"""The statistical fill's median error, and a linear fill's over it, that earn a second search; its effort.
+
+It reaches the ranks of pieces with 10 to 20 dimensions, which mixtures of Gaussians already fit this well.
+"""
 STEPS = 20
 """Of each trial: enough to pass the statistical fill on exact data."""
+GLANCE_STEPS, GLANCE_MARGIN = 4, 1.1
+"""A trial is dropped if after so many steps its error is this factor above what is asked: it only rises."""
 MOST_TRIALS, LADDER_GAIN = 4, 0.85
 """Gamma falls tenfold up to so many times, while each trial's error is below this share of the last."""
 FEWEST_HIDDEN = 10
@@ -64,9 +73,13 @@ class Pieces:
         values = values[np.ix_(chosen, columns)]
         units = balanced(values, 1.0)
         problem = pose(values, units, Polynomial(settings.degree or 2))[0]
-        effort = default.EFFORT if _asked(settings) else float(not is_coarse(values))
-        effort *= settings.work * (settings.degree != 1)
-        return cls(units, problem, default.pieces_of(problem, effort, settings.seed))
+        if _asked(settings):
+            effort = default.EFFORT * (settings.degree != 1)
+        else:
+            effort = float(np.clip(np.isnan(values).mean() / SPARSE, LEAST_EFFORT, 1)) * (
+                not is_coarse(values)
+            )
+        return cls(units, problem, default.pieces_of(problem, effort * settings.work, settings.seed))
 
 
 def is_coarse(values: Floats) -> bool:
@@ -94,9 +107,9 @@ class Trial:
     median: float = 1.0
     mean: float = 1.0
 
-    def advanced(self) -> "Trial":
+    def advanced(self, steps: int = STEPS) -> "Trial":
         stage, problem = Stage(self.problem.kernel, 0.0), self.problem
-        rows = stage.run(problem.start, problem.gaps, self.gamma, STEPS, np.random.default_rng(0))[0]
+        rows = stage.run(problem.start, problem.gaps, self.gamma, steps, np.random.default_rng(0))[0]
         return replace(self, problem=replace(problem, start=rows))
 
 
@@ -112,6 +125,7 @@ class Probe:
     hidden: Bools
     guess: Floats
     degrees: list[int]
+    _glances: dict[int, float] = field(default_factory=dict)
     _ladders: dict[int, list[Trial]] = field(default_factory=dict)
 
     @classmethod
@@ -132,6 +146,16 @@ class Probe:
         table = Guessed(values, hidden, guess)
         return cls(table, columns, settings, pieces, values[block], hidden[block], guess[block], degrees)
 
+    def deepened(self) -> "Probe":
+        """With a longer search for pieces, if the first found none in a table that is nearly exact."""
+        error, pieces = self.error, self.pieces
+        if pieces.parts.flats or error is None or error > NEARLY_EXACT or self.settings.degree == 1:
+            return self
+        if is_coarse(self.values) or self.trial(1, FAR_FROM_LINEAR):
+            return self
+        parts = default.pieces_of(pieces.problem, DEEP_EFFORT * self.effort, self.settings.seed)
+        return replace(self, pieces=replace(pieces, parts=parts))
+
     @property
     def effort(self) -> float:
         return self.settings.work
@@ -149,8 +173,8 @@ class Probe:
         sizes = len(self.values), lifted_dimension(self.values.shape[1], degree)
         return max(sizes) * min(sizes) ** 2 / self.effort
 
-    def trial(self, degree: int) -> Trial | None:
-        """None if it is not worth its cost."""
+    def trial(self, degree: int, median: float) -> Trial | None:
+        """None if it is not worth its cost, or does not bring its error below `median`."""
         error = self.error
         if error is None or error > LARGEST_ERROR:
             return None
@@ -162,8 +186,14 @@ class Probe:
             holed = np.where(self.hidden, np.nan, self.values)
             problem, lengths = pose(holed, units, stage.kernel, self.guess)
             gamma = stage.mean_eigenvalue(problem.start) * float(np.clip(error**2, 1e-7, 1e-2))
-            self._ladders[degree] = [self._scored(Trial(units, problem, lengths, gamma).advanced())]
-        return self._ladders[degree][0]
+            start = Trial(units, problem, lengths, gamma)
+            if degree not in self._glances:
+                self._glances[degree] = self._scored(start.advanced(GLANCE_STEPS)).median
+            if self._glances[degree] > GLANCE_MARGIN * median:
+                return None
+            self._ladders[degree] = [self._scored(start.advanced())]
+        first = self._ladders[degree][0]
+        return first if first.median <= median else None
 
     def ladder(self, degree: int) -> list[Trial]:
         """A `trial` that was made, and more at falling gamma, for as long as they gain."""

@@ -51,8 +51,10 @@ FEWEST_STEPS = 20
 """Components and rows are cut until the allowance pays for so many steps."""
 EXACT_EFFORT = 8.0
 """The least effort that follows an exact piece, which proves that the search is worth while."""
-DOUBTFUL_REWARD = 2.0
-"""Noisy pieces, and those of tied cells, earn their share of the rows times this many first allowances."""
+TIED_REWARD = 2.0
+"""Pieces of tied cells earn their share of the rows times this many first allowances."""
+NOISY_RENEWAL = 0.3
+"""After a noisy piece, this share of the first allowance is left. In a union the next takes about 0.1."""
 OUTCLASSED = 30.0
 """No more than this lies between the noise levels of one table's pieces."""
 COVERED = 0.9
@@ -216,7 +218,14 @@ class _Search:
                 heated = np.where(collapsing, mixture.noise, np.maximum(mixture.noise, FIRST_NOISE))
                 mixture = replace(mixture, noise=heated)
             done = self.budget.exhausted or step >= ROUND_STEPS * ROUNDS_PER_RANK
-            if self.budget.overdrawn or (done and not (collapsing & ~ripe).any()):
+            unfinished = np.flatnonzero(collapsing & ~ripe).tolist()
+            if self.budget.exhausted:  # Small components of random rows collapse too, and earn no overdraft.
+                unfinished = [
+                    at
+                    for at in unfinished
+                    if self._is_promising(sample[shares[at] > 0.5], rank, noise[at], len(sample))
+                ]
+            if self.budget.overdrawn or (done and not unfinished):
                 break
         return mixture, False
 
@@ -247,12 +256,15 @@ class _Search:
         """Refine a component, and take out its pieces' rows. True if it was promising, but gave none."""
         members, sample = members[self.labels[members] < 0], sample[self.labels[sample] < 0]
         axes, deviations, _ = np.linalg.svd(loadings.T.astype(float), full_matrices=False)
-        basis, rows = axes[:, deviations**2 > SIGNAL * noise] * self.scales[:, None], self.rows[members]
-        if not len(rows) or not basis.size:
+        basis = axes[:, deviations**2 > SIGNAL * noise] * self.scales[:, None]
+        if not basis.size or not self._is_promising(members, basis.shape[1], noise, len(sample)):
             return False
-        if significance(rows, basis.shape[1], np.sqrt(noise), len(sample)) < PROMISING:
-            return False
-        return not sum(map(self._take, self.refiner.pieces(rows, basis, self.rows[sample])))
+        return not sum(map(self._take, self.refiner.pieces(self.rows[members], basis, self.rows[sample])))
+
+    def _is_promising(self, members: Ints, rank: int, noise: float, offered: int) -> bool:
+        return (
+            len(members) > 0 and significance(self.rows[members], rank, np.sqrt(noise), offered) >= PROMISING
+        )
 
     def _take(self, flat: Flat) -> bool:
         """Give a piece the waiting rows that fit it, and renew the budget. False if it gets none."""
@@ -269,11 +281,14 @@ class _Search:
             return False
         self.labels[self.waiting[fits]], self.waiting = len(self.flats), self.waiting[~fits]
         self.flats.append(flat)
-        if flat.exact and not self.tied:
+        if self.tied:
+            self.budget.allowance += TIED_REWARD * self.first_allowance * fits.sum() / len(self.rows)
+        elif flat.exact:
             more = max(self.effort, EXACT_EFFORT) * unit_allowance(self.width, len(self.waiting))
             self.budget.allowance = self.budget.spent + more
         else:
-            self.budget.allowance += DOUBTFUL_REWARD * self.first_allowance * fits.sum() / len(self.rows)
+            renewed = self.budget.spent + NOISY_RENEWAL * self.first_allowance
+            self.budget.allowance = max(self.budget.allowance, renewed)
         return True
 
 
