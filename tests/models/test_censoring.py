@@ -129,6 +129,17 @@ def test_a_column_that_is_all_below_its_limit_is_a_guess_and_says_so():
         )
 
 
+@pytest.mark.filterwarnings("ignore:Nearly all of lead")
+@pytest.mark.parametrize("limit", [0.2, 0.3, 5])
+def test_a_mostly_censored_column_does_not_narrow_the_intervals_of_others(limit):
+    gaps, lead = np.arange(300) % 4 == 0, TRUTH["lead"].astype(str).mask(TRUTH["lead"] < limit, f"<{limit}")
+    table = TRUTH.assign(lead=lead, iron=TRUTH["iron"].mask(gaps))
+    imputer = VarietyImputer(effort="low").fit(table)
+    low, high = imputer.intervals(table)
+    assert TRUTH["iron"].between(low[:, 2], high[:, 2])[gaps].mean() > 0.75
+    assert not imputer.choice_.equations
+
+
 def test_a_series_dips_below_its_limit():
     t = np.arange(600)
     truth = np.column_stack([2 + np.sin(t / 15), np.cos(t / 40)]) + 0.01 * RNG.normal(size=(600, 2))

@@ -63,7 +63,7 @@ def fit_partitions(
     report, tobit, notes, shown = progress or (lambda share: None), None, tuple[str, ...](), None
     if censored:
         tobit, notes, shown = _fit_tobit(data, settings)
-        data = Converted(data, partial(censoring.completed, tobit))
+        data = Converted(data, partial(censoring.completed, tobit, settings.seed))
     sample = Sample.of(data, settings.seed, SAMPLE_CELLS * max(settings.work, 1))
     if not sample.total:
         raise ValueError("There are no rows to fit.")

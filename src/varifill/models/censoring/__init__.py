@@ -25,10 +25,13 @@ def split(table: Floats, columns: int) -> tuple[Floats, Floats | None]:
     return values, None if np.isnan(ends[1]).all() else np.array(ends)
 
 
-def completed(tobit: Tobit, table: Floats) -> Floats:
-    """A wide table's values, with each censored cell at its expected one. The core is fitted on these."""
+def completed(tobit: Tobit, seed: int, table: Floats) -> Floats:
+    """A wide table's values, with each censored cell drawn. The core is fitted on these.
+
+    An expected value would be a function of its row, from which the core could read the held-out cells.
+    """
     values, ends = split(table, table.shape[1] // 3)
-    return values if ends is None else Censored(values, ends, tobit).expected()
+    return values if ends is None else Censored(values, ends, tobit).drawn(np.random.default_rng(seed))
 
 
 @dataclass(frozen=True, eq=False)
