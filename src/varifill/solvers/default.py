@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from varifill._util.threads import single_blas
 from varifill._util.types import Floats
 from varifill.algebra.kernels import Polynomial
 from varifill.algebra.monomials import lifted_dimension
@@ -11,7 +10,7 @@ from varifill.solvers.finish import MAX_CELLS, MAX_ROWS, Found, variety_through
 from varifill.solvers.objective import feature_count
 from varifill.solvers.pieces.flat import Flat
 from varifill.solvers.pieces.posterior import NoisyPieces
-from varifill.solvers.pieces.search import Decomposition, decompose
+from varifill.solvers.pieces.search import Decomposition, Search
 from varifill.solvers.pieces.union import Curved, Union
 from varifill.solvers.problem import Options, Problem, Solution, relative_change
 from varifill.solvers.result import Step
@@ -45,12 +44,13 @@ def solve(problem: Problem, options: Options) -> Solution:
     return Solution(rows, gamma, True, (Step(0, gamma, relative_change(rows, problem.start)),))
 
 
-def pieces_of(problem: Problem, effort: float, seed: int) -> Decomposition:
+def search_of(problem: Problem, seed: int) -> Search:
     tied = problem.tied_share() > MOST_TIED
-    with single_blas():
-        return decompose(
-            problem.start, problem.gaps, affine=problem.affine, tied=tied, effort=effort, seed=seed
-        )
+    return Search(problem.start, problem.gaps, affine=problem.affine, tied=tied, seed=seed)
+
+
+def pieces_of(problem: Problem, effort: float, seed: int) -> Decomposition:
+    return search_of(problem, seed).run(effort)
 
 
 def solve_by_pieces(

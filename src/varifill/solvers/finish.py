@@ -104,7 +104,7 @@ class Finisher:
 def variety_through(rows: Floats, degree: int) -> Variety | None:
     """The variety of complete rows of about unit length, if they satisfy equations to within rounding."""
     lifted = monomials(rows.shape[1], degree)(rows)
-    rank = exact_rank(np.linalg.svd(lifted, compute_uv=False))
+    rank = exact_rank(np.linalg.svd(lifted, compute_uv=False).astype(float))
     if rank == min(lifted.shape):
         return None
     vectors, _, loadings = np.linalg.svd(lifted, full_matrices=False)

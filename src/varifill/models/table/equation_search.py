@@ -92,7 +92,7 @@ class _View:
     def equation(self, terms: list[int]) -> Equation | None:
         """Among `terms`, the likeliest first. Those that it does not need are dropped."""
         rows = np.logical_and.accumulate(~np.isnan(self.values[:, terms]), axis=1).sum(axis=0)
-        terms = terms[: max(2, np.count_nonzero(rows >= 2 * np.arange(1, len(terms) + 1) + SPARE_ROWS))]
+        terms = terms[: max(2, int(np.sum(rows >= 2 * np.arange(1, len(terms) + 1) + SPARE_ROWS)))]
         while len(terms) > 1 and (fit := self.fitted(terms)) and (found := self.holds(terms, fit[0])):
             if fit[1].min() >= LEAST_SIGNIFICANCE:
                 plain = self._with_plain_coefficients(terms, found)

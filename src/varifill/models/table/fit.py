@@ -70,12 +70,12 @@ def fit(
         encoding, warp, rows, hidden, budget, data, rng, lambda done: progress(SELECTED * done)
     )
     task = replace(task, whole=whole)
-    ensemble, blended = weighing.select(task)
+    ensemble, blended, nonlinearity = weighing.select(task)
     fills = blended.means
     exact, near = None, None
     if pieces:
         exact, near, blended = _varieties(
-            encoding, replace(task, settings=settings), cleaned, hidden, blended, pieces
+            encoding, replace(task, settings=settings), cleaned, hidden, blended, pieces, nonlinearity
         )
     progress(SEARCHED)
 
@@ -104,11 +104,12 @@ def _varieties(
     hidden: Bools,
     blended: Estimate,
     pieces: Pieces,
+    nonlinearity: float,
 ) -> tuple[ExactVariety | None, Near | None, Estimate]:
     """The variety that the numbers lie on or else near, if any, and the estimate as that sharpens it."""
     settings, columns, holed = task.settings, encoding.columns, task.rows.numbers
     guess = encoding.decode(np.where(np.isnan(holed), blended.means, holed))
-    probe = Probe.of(values, hidden, guess, columns.source, settings, pieces).deepened()
+    probe = Probe.of(values, hidden, guess, columns.source, settings, pieces).deepened(nonlinearity)
     if exact := exact_variety.fit(probe):
         return exact, None, blended
     if len(encoding.logarithms.columns):

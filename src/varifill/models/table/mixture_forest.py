@@ -52,10 +52,12 @@ STEPS, STEPS_POWER = 7, 0.13
 FEWEST_STEPS, MOST_STEPS = 4, 12
 """Of EM per level. Only a high effort goes above `STEPS`. A sample gets all of `STEPS`: its few trees cannot
 average out a poor start, and filling the other rows costs more than the steps."""
+LINEAR = "linear"
+"""The name of the estimate of a tree's root, which is one Gaussian."""
 
 
 def level_name(depth: int, warped: bool) -> str:
-    return (f"mixture of {BRANCHING**depth}" if depth else "linear") + WARPED * warped
+    return (f"mixture of {BRANCHING**depth}" if depth else LINEAR) + WARPED * warped
 
 
 @stored("mixture view", "warp", "trees", "table_depth", "tables")

@@ -10,7 +10,7 @@ from varifill.algebra.monomials import lifted_dimension
 from varifill.models.settings import Settings
 from varifill.solvers import default
 from varifill.solvers.completion import pose
-from varifill.solvers.pieces.search import Decomposition
+from varifill.solvers.pieces.search import Decomposition, Search
 from varifill.solvers.problem import Problem
 from varifill.solvers.stage import Stage
 from varifill.solvers.units import Units, balanced
@@ -23,8 +23,10 @@ COARSE = 0.02
 """Unless asked, no pieces are sought where cells collide more often, as with fewer than 50 even levels."""
 SPARSE, LEAST_EFFORT = 2 / 3, 0.4
 """The search's effort is 1 with this share of cells hidden, and less with fewer, as pieces show sooner."""
+NONLINEAR = 1.5
+"""Where the linear fill has so many times the statistical fill's error, the search goes on to effort 1."""
 NEARLY_EXACT, FAR_FROM_LINEAR, DEEP_EFFORT = 0.025, 6.0, 5.0
-"""The statistical fill's median error, and a linear fill's over it, that earn a second search; its effort.
+"""The statistical fill's median error, and a linear fill's over it, that earn a deep search; its effort.
 
 It reaches the ranks of pieces with 10 to 20 dimensions, which mixtures of Gaussians already fit this well.
 """
@@ -64,6 +66,7 @@ class Pieces:
 
     units: Units
     problem: Problem
+    search: Search
     parts: Decomposition
 
     @classmethod
@@ -79,7 +82,8 @@ class Pieces:
             effort = float(np.clip(np.isnan(values).mean() / SPARSE, LEAST_EFFORT, 1)) * (
                 not is_coarse(values)
             )
-        return cls(units, problem, default.pieces_of(problem, effort * settings.work, settings.seed))
+        search = default.search_of(problem, settings.seed)
+        return cls(units, problem, search, search.run(effort * settings.work))
 
 
 def is_coarse(values: Floats) -> bool:
@@ -146,14 +150,16 @@ class Probe:
         table = Guessed(values, hidden, guess)
         return cls(table, columns, settings, pieces, values[block], hidden[block], guess[block], degrees)
 
-    def deepened(self) -> "Probe":
-        """With a longer search for pieces, if the first found none in a table that is nearly exact."""
+    def deepened(self, nonlinearity: float) -> "Probe":
+        """With a longer search for pieces, if none is found yet and the statistical fill hints at some.
+
+        `nonlinearity` is the linear fill's median held-out error over that fill's.
+        """
         error, pieces = self.error, self.pieces
-        if pieces.parts.flats or error is None or error > NEARLY_EXACT or self.settings.degree == 1:
+        if pieces.parts.flats or not pieces.search.effort or error is None or nonlinearity < NONLINEAR:
             return self
-        if is_coarse(self.values) or self.trial(1, FAR_FROM_LINEAR):
-            return self
-        parts = default.pieces_of(pieces.problem, DEEP_EFFORT * self.effort, self.settings.seed)
+        deep = error < NEARLY_EXACT and nonlinearity > FAR_FROM_LINEAR
+        parts = pieces.search.run((DEEP_EFFORT if deep else 1) * self.effort)
         return replace(self, pieces=replace(pieces, parts=parts))
 
     @property

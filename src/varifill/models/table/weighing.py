@@ -9,12 +9,13 @@ from varifill._util.types import Floats, Progress
 from varifill.models.predictor import Estimate, Predictor
 from varifill.models.table.ensemble import Ensemble
 from varifill.models.table.learners import LEARNERS
+from varifill.models.table.mixture_forest import LINEAR
 from varifill.models.table.rows import Rows
 from varifill.models.table.task import Anchored, Generative, Task
 
 
-def select(task: Task) -> tuple[Ensemble, Estimate]:
-    """Also returns the blended estimate of the task's rows."""
+def select(task: Task) -> tuple[Ensemble, Estimate, float]:
+    """Also returns the blended estimate of the task's rows, and how far it is ahead of a linear one."""
     predictors: tuple[Predictor[Rows], ...] = ()
     found: dict[str, Estimate] = {}
     for index, learn in enumerate(LEARNERS):
@@ -24,7 +25,18 @@ def select(task: Task) -> tuple[Ensemble, Estimate]:
             predictors += (learnt[0],)
             found |= learnt[1]
     blend = task.blend(found, final=True)
-    return Ensemble(predictors, blend), blend.of(found)
+    blended = blend.of(found)
+    return Ensemble(predictors, blend), blended, _nonlinearity(task, blended, found)
+
+
+def _nonlinearity(task: Task, blended: Estimate, estimates: dict[str, Estimate]) -> float:
+    """The median held-out error of the best linear fill over the blend's; 1 if there is none to compare."""
+    numeric = task.numeric[task.held.columns]
+    linear = [each for name, each in estimates.items() if name.startswith(LINEAR)]
+    if not linear or not numeric.any():
+        return 1.0
+    own, *others = (np.median(np.abs(task.held.errors(each.means)[numeric])) for each in (blended, *linear))
+    return float(min(others) / (own + 1e-300))
 
 
 def _stage(progress: Progress, index: int) -> Progress:

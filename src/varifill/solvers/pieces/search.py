@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from varifill._util.threads import single_blas
 from varifill._util.types import Bools, Floats, Ints
 from varifill.solvers.pieces.budget import Budget, step_work, unit_allowance
 from varifill.solvers.pieces.flat import Flat, Projection
@@ -97,56 +98,55 @@ class Decomposition:
         return np.bincount(self.labels + 1, minlength=len(self.flats) + 1)[1:]
 
 
-def decompose(
-    rows: Floats, gaps: Bools, *, affine: bool, tied: bool, effort: float, seed: int
-) -> Decomposition:
-    """The pieces of rows of about unit length, whose first column is a constant if they are `affine`.
+class Search:
+    """For the pieces of rows of about unit length, whose first column is a constant if they are `affine`.
 
     `tied` says that many cells repeat a value of their column, so that rows can fit a piece by accident.
     """
-    if not effort:
-        return Decomposition((), np.full(len(rows), -1), np.ones(rows.shape[1]), tied)
-    observed = Observed.of(rows, gaps)
-    scales = np.sqrt((observed.values**2).sum(axis=1) / np.maximum(observed.seen.sum(axis=1), 1))
-    scales[scales == 0] = 1.0
-    if affine:
-        scales[0] /= CONSTANT_SIZE
-    search = _Search(observed, scales, effort / (1 + tied), tied, np.random.default_rng(seed))
-    search.run()
-    labels, flats = search.labels, search.flats
-    if tied and np.mean(labels < 0) > TIED_STRAYS:
-        labels, flats = np.full(len(rows), -1), []
-    # A piece inside one with more rows is no component of the variety.
-    sizes, kept = np.bincount(labels + 1, minlength=len(flats) + 1)[1:], list[int]()
-    renamed = np.full(len(flats) + 1, -1)
-    for index in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist():
-        around = [place for place, other in enumerate(kept) if flats[other].holds(flats[index])]
-        renamed[index] = around[0] if around else len(kept)
-        kept += [] if around else [index]
-    return Decomposition(tuple(flats[index] for index in kept), renamed[labels], scales, tied)
 
+    def __init__(self, rows: Floats, gaps: Bools, *, affine: bool, tied: bool, seed: int) -> None:
+        self.rows = observed = Observed.of(rows, gaps)
+        self.scales = np.sqrt((observed.values**2).sum(axis=1) / np.maximum(observed.seen.sum(axis=1), 1))
+        self.scales[self.scales == 0] = 1.0
+        if affine:
+            self.scales[0] /= CONSTANT_SIZE
+        self.tied, self.rng = tied, np.random.default_rng(seed)
+        self.width, self.flats, self.labels = len(self.scales), list[Flat](), np.full(len(rows), -1)
+        order = self.rng.permutation(len(rows))
+        order = order[np.argsort(observed.counts[order] < np.median(observed.counts), kind="stable")]
+        self.waiting = order[(observed.counts[order] > 1) & observed.values[:, order].any(axis=0)]
+        self.effort = self.first_allowance = 0.0
+        self.budget = Budget(0.0)
+        self.refiner = Refiner(self.budget, self.rng)
+        self.stages = self._schedule()
+        self.mixture: Mixture | None = None
 
-class _Search:
-    def __init__(
-        self, rows: Observed, scales: Floats, effort: float, tied: bool, rng: np.random.Generator
-    ) -> None:
-        self.rows, self.scales, self.effort, self.tied, self.rng = rows, scales, effort, tied, rng
-        self.width, self.flats, self.labels = len(scales), list[Flat](), np.full(len(rows), -1)
-        order = rng.permutation(len(rows))
-        order = order[np.argsort(rows.counts[order] < np.median(rows.counts), kind="stable")]
-        self.waiting = order[(rows.counts[order] > 1) & rows.values[:, order].any(axis=0)]
-        self.first_allowance = effort * unit_allowance(self.width, len(rows))
-        self.budget = Budget(self.first_allowance)
-        self.refiner = Refiner(self.budget, rng)
+    def run(self, effort: float) -> Decomposition:
+        """The pieces found with this effort in all. A later call with more goes on from there."""
+        self.effort = effort / (1 + self.tied)
+        self.first_allowance = self.effort * unit_allowance(self.width, len(self.rows))
+        self.budget.allowance = max(self.budget.allowance, self.first_allowance)
+        with single_blas():
+            while not self.budget.exhausted and (stage := next(self.stages, None)):
+                found = True
+                while found and self._can_hold(stage[0]) and not self.budget.exhausted:
+                    self.mixture, found = self._anneal(self.mixture, *stage)
+        return self._decomposition()
 
-    def run(self) -> None:
-        mixture = None
-        for rank, breadth in self._schedule():
-            found = True
-            while found and self._can_hold(rank) and not self.budget.exhausted:
-                mixture, found = self._anneal(mixture, rank, breadth)
+    def _decomposition(self) -> Decomposition:
+        labels, flats = self.labels.copy(), self.flats
         # Rows that were not searched, having one entry or only zeros, lie on any piece.
-        self.labels[np.setdiff1d(np.flatnonzero(self.labels < 0), self.waiting)] = self.labels.max()
+        labels[np.setdiff1d(np.flatnonzero(labels < 0), self.waiting)] = labels.max()
+        if self.tied and np.mean(labels < 0) > TIED_STRAYS:
+            labels, flats = np.full(len(labels), -1), []
+        # A piece inside one with more rows is no component of the variety.
+        sizes, kept = np.bincount(labels + 1, minlength=len(flats) + 1)[1:], list[int]()
+        renamed = np.full(len(flats) + 1, -1)
+        for index in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist():
+            around = [place for place, other in enumerate(kept) if flats[other].holds(flats[index])]
+            renamed[index] = around[0] if around else len(kept)
+            kept += [] if around else [index]
+        return Decomposition(tuple(flats[index] for index in kept), renamed[labels], self.scales, self.tied)
 
     def _schedule(self) -> Iterator[tuple[int, int]]:
         """Ranks, each with a factor on the numbers of components and rows.
@@ -154,7 +154,7 @@ class _Search:
         A rank a little above the pieces' is best, as long as it leaves rows two entries to be judged by.
         """
         for cycle in count():
-            if not self._can_hold(1) or self.budget.exhausted:
+            if not self._can_hold(1):
                 return
             entries = int(np.quantile(self.rows.counts[self.waiting[:SAMPLE_ROWS]], 0.75))
             first = max(1, min(entries - 2, max(4, min((entries + 1) // 2, 8))))
