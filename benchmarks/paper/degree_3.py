@@ -1,4 +1,4 @@
-"""Why Algorithm 1 leaves rows unrecovered at degree 3: two subspaces with 9 of 15 entries, in six ways."""
+"""Algorithm 1 at degree 3: six settings on one problem, and many subspaces at their predicted rate."""
 
 from functools import partial
 
@@ -6,9 +6,13 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.measure import print_table
+from benchmarks.paper import phases
 from benchmarks.paper.methods import fill
 from benchmarks.paper.runs import Results, parse
 
+METHOD = "VMC, d = 3"
+MANY = [4, 6, 8, 10, 12]
+"""Subspaces, beyond those of the phase diagram."""
 CHANGES = {
     "the paper's kernel, (x.y + 1)^3": {},
     "that, with the printed step and first gamma": {"printed": True},
@@ -26,8 +30,20 @@ def recovered(truth, kept, unit_rows=False, **changes):
         np.linalg.norm(truth, axis=1).argsort()[: len(truth) // 4],
     )
     lengths = np.sqrt(np.nansum(holed**2, axis=1, keepdims=True)) if unit_rows else 1.0
-    filled = fill("VMC, d = 3", holed / lengths, **({"max_iter": 5000} | changes)) * lengths
+    filled = fill(METHOD, holed / lengths, **({"max_iter": 5000} | changes)) * lengths
     return [cases.recovered(filled, truth), cases.recovered(filled[shortest], truth[shortest])]
+
+
+def at_the_predicted_rate(flags):
+    """These are cells of the phase diagram, and are stored with its trials."""
+    results, grid = Results(flags, "phases"), phases.grids(flags.quick)[0]
+
+    def row(count):
+        cell = count, grid.predicted(METHOD, count), 0
+        share = results.get((METHOD, grid.kind, *cell), partial(grid.recovered, METHOD, *cell))
+        return [*cell[:2], f"{share:.1%}"]
+
+    print_table(["subspaces", "entries", "rows recovered"], map(row, grid.labels if flags.quick else MANY))
 
 
 def main(arguments=None):
@@ -41,6 +57,7 @@ def main(arguments=None):
         [name, *(f"{share:.1%}" for share in np.broadcast_to(shares, 2))] for name, shares in found.items()
     )
     print_table(["setting", "rows recovered", "of the shortest quarter"], rows)
+    at_the_predicted_rate(flags)
     return found
 
 

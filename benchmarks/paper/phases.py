@@ -56,18 +56,18 @@ def subspaces(count, seed):
     return cases.subspaces(15, 3, count, 100, seed)
 
 
-def grids(flags):
-    if flags.quick:
+def grids(quick, cubic=MOST_AT_DEGREE_3):
+    if quick:
         return [Grid("subspaces", [2], range(4, 6), lambda k, seed: cases.subspaces(6, 1, k, 15, seed))]
     return [
-        Grid("subspaces", [*range(1, 31)], range(3, 15), subspaces, flags.cubic),
+        Grid("subspaces", [*range(1, 31)], range(3, 15), subspaces, cubic),
         Grid("surfaces", SURFACES, range(3, 20), surfaces),
     ]
 
 
 def measure(flags):
     """By kind and method, trials x entries x problems. Every cell has one trial before any has two."""
-    results, kinds = Results(flags, "phases"), grids(flags)
+    results, kinds = Results(flags, "phases"), grids(flags.quick, flags.cubic)
     trials, found = 1 if flags.quick else flags.trials, {}
     for seed, grid, method in product(range(trials), kinds, METHODS):
         labels = grid.problems(method)
@@ -110,7 +110,8 @@ def main(arguments=None):
         cubic={"type": int, "default": MOST_AT_DEGREE_3, "help": "the most subspaces for degree 3"},
         kind={"choices": ["subspaces", "surfaces"], "help": "measure and draw only these"},
     )
-    found, kinds = measure(flags), [grid for grid in grids(flags) if flags.kind in (None, grid.kind)]
+    found = measure(flags)
+    kinds = [grid for grid in grids(flags.quick, flags.cubic) if flags.kind in (None, grid.kind)]
     figure = Figure((13, 3.6 * len(kinds)), layout="constrained")
     for part, grid in zip(figure.subfigures(len(kinds), squeeze=False)[:, 0], kinds, strict=True):
         draw(part, grid, found)
