@@ -104,6 +104,14 @@ def test_the_imputer_fills_new_rows_from_the_pieces_also_after_saving(tmp_path):
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_goes_on_after_the_first_noisy_piece_of_a_short_table(seed):
+    truth = subspaces(10, 2, 3, 70, seed)
+    noise = 0.02 * truth.std(axis=0) * np.random.default_rng(seed).normal(size=truth.shape)
+    holed = keep_per_row(truth + noise, 5, seed)
+    assert rmse(VarietyImputer().fit_transform(holed), truth, holed) < 0.04
+
+
 def test_the_imputer_finds_pieces_of_more_dimensions_than_its_first_search_tries():
     truth = subspaces(40, 10, 4, 200, 0)
     holed = hide_cells(truth, 0.3)

@@ -21,10 +21,10 @@ MOST_PIECE_ROWS = 30_000
 """Enough to show a piece that holds one row in a thousand."""
 COARSE = 0.02
 """Unless asked, no pieces are sought where cells collide more often, as with fewer than 50 even levels."""
-SPARSE, LEAST_EFFORT = 2 / 3, 0.4
+SPARSE = 2 / 3
 """The search's effort is 1 with this share of cells hidden, and less with fewer, as pieces show sooner."""
-FULL_ROWS, SHORT_SHARE = 500, 0.5
-"""With fewer rows the effort falls, down to this share: the fit is quick, and few pieces have room."""
+SHORT_ROWS, LEAST_EFFORTS = (250, 500), (0.2, 0.4)
+"""The least effort at these numbers of rows. A short table's fit is quick, and few pieces have room in it."""
 NONLINEAR = 1.5
 """Where the linear fill has so many times the statistical fill's error, the search goes on to effort 1."""
 NEARLY_EXACT, FAR_FROM_LINEAR, DEEP_EFFORT = 0.025, 6.0, 5.0
@@ -83,8 +83,8 @@ class Pieces:
         elif is_coarse(values):
             effort = 0.0
         else:
-            effort = float(np.clip(np.isnan(values).mean() / SPARSE, LEAST_EFFORT, 1))
-            effort *= float(np.clip(len(values) / FULL_ROWS, SHORT_SHARE, 1))
+            least = np.interp(len(values), SHORT_ROWS, LEAST_EFFORTS)
+            effort = float(np.clip((np.isnan(values).mean() / SPARSE) ** 2, least, 1))
         search = default.search_of(problem, settings.seed)
         return cls(units, problem, search, search.run(effort * settings.work))
 

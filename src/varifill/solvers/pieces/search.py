@@ -56,6 +56,8 @@ TIED_REWARD = 2.0
 """Pieces of tied cells earn their share of the rows times this many first allowances."""
 NOISY_RENEWAL = 0.3
 """After a noisy piece, this share of the first allowance is left. In a union the next takes about 0.1."""
+UNION_SHARE = 0.22
+"""Noisy pieces with more of the rows earn a full effort. Those with fewer may be patches of anything."""
 OUTCLASSED = 30.0
 """No more than this lies between the noise levels of one table's pieces."""
 COVERED = 0.9
@@ -287,8 +289,10 @@ class Search:
             more = max(self.effort, EXACT_EFFORT) * unit_allowance(self.width, len(self.waiting))
             self.budget.allowance = self.budget.spent + more
         else:
-            renewed = self.budget.spent + NOISY_RENEWAL * self.first_allowance
-            self.budget.allowance = max(self.budget.allowance, renewed)
+            more = NOISY_RENEWAL * self.first_allowance
+            if np.mean(self.labels >= 0) > UNION_SHARE:
+                more = max(self.effort, 1) * unit_allowance(self.width, len(self.rows))
+            self.budget.allowance = max(self.budget.allowance, self.budget.spent + more)
         return True
 
 
