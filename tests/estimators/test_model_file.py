@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from benchmarks.cases import hide_cells, hide_runs, keep_per_row, subspaces
 from benchmarks.markers import occlude
 from tests.samples import rigid_body, surface, waves
 from varifill import VarietyImputer, algebra
+from varifill._util.records import PARTS
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 NEAR = algebra.union_of_surfaces(8, [2], 150)[0] + np.random.default_rng(0).normal(0, 0.002, (150, 8))
@@ -61,6 +63,24 @@ def test_format_1_from_the_command_fills_as_it_did(command):
     assert command("fill", FIXTURES / "format-1-mixed.csv", "-o", "out.csv", "--model", model).status == 0
     expected = pd.read_csv(FIXTURES / "format-1-command-filled.csv")
     pd.testing.assert_frame_equal(pd.read_csv("out.csv"), expected, atol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("model", sorted(FIXTURES.glob("format-2-*.varifill")), ids=lambda path: path.stem)
+def test_format_2_fills_as_it_did(model, tmp_path):
+    """These files were written by the release of format 2. They are never regenerated."""
+    holed, expected = (pd.read_csv(FIXTURES / f"{model.stem}{end}.csv") for end in ("", "-filled"))
+    VarietyImputer.load(model).fill(holed).to_csv(tmp_path / "filled.csv", index=False)
+    filled = pd.read_csv(tmp_path / "filled.csv")
+    pd.testing.assert_frame_equal(filled, expected, check_dtype=False, rtol=1e-3, atol=1e-3)
+
+
+def test_the_fixtures_hold_every_part():
+    found = set()
+    for model in FIXTURES.glob("format-2-*.varifill"):
+        with zipfile.ZipFile(model) as archive:
+            found |= set(re.findall(r'"part": ?"([^"]+)"', archive.read("model.json").decode()))
+    assert set(PARTS) - found == {"coded category"}, "which only the migration of format 1 makes"
 
 
 def test_names_and_categories_are_saved(tmp_path):
