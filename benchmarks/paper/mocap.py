@@ -21,7 +21,7 @@ def error(method, truth, rate):
 
 
 def main(arguments=None):
-    flags = parse(__doc__, arguments, stride={"type": int, "default": 15, "help": "take every nth frame"})
+    flags = parse(__doc__, arguments, stride={"type": int, "default": 10, "help": "take every nth frame"})
     if flags.quick:
         truth, rates = algebra.union_of_surfaces(8, [1, 1], 20)[0], [0.2]
     else:
