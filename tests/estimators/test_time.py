@@ -139,11 +139,18 @@ def test_absent_rows_are_added(columns, command):
     pd.testing.assert_frame_equal(pd.read_csv("out.csv"), pd.read_csv("whole.csv"), atol=0.02)
 
 
-@pytest.mark.parametrize("step", ["ME", "MS", "h"])
+@pytest.mark.parametrize("step", ["ME", "MS", "h", "B", "D"])
 def test_absent_rows_of_an_index(step):
     whole = pd.DataFrame({"y": np.arange(40.0)}, pd.date_range("2020-01-01", periods=40, freq=step))
     filled = varifill.fill(whole.drop(whole.index[[1, 2, 13]]), time_series=True, add_rows=True)
     pd.testing.assert_frame_equal(filled, whole, check_freq=False, atol=0.3)
+
+
+def test_added_rows_get_labels_of_their_own():
+    short = pd.DataFrame({"frame": range(40), "y": np.arange(40.0) ** 1.1}).drop([7, 20, 21])
+    filled = varifill.fill(short, time_column="frame", add_rows=True)
+    assert filled.index.is_unique and filled["frame"].tolist() == list(range(40))
+    pd.testing.assert_frame_equal(filled.loc[short.index], short, check_dtype=False)
 
 
 @pytest.mark.parametrize("grouped", [False, True])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varifill._util.types import Floats, Ints
+from varifill._util.types import Bools, Floats, Ints
 from varifill.columns.cells import Cells
 from varifill.columns.clock import DAY
 from varifill.columns.kind import Role
@@ -18,6 +18,8 @@ _MOST_ADDED = 20
 """Times the rows that there are. More points to a wrong stamp."""
 _JITTER = 0.25
 _EVEN_SHARE = 0.9
+_FEWEST_WEEKS = 3
+"""A day of the week that is skipped so often, and never seen, is no part of the series."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,9 @@ class AbsentRows:
         owners = np.repeat(np.arange(len(counts)), counts)
         nth = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners] + 1
         after, new = order[owners], even[order[owners]] + nth * spans[owners] / (counts[owners] + 1)
+        if timeline.dated and months is None and step == DAY:
+            kept = _on_working_days(new, stamps)
+            after, new = after[kept], new[kept]
         ranked = np.argsort(after, kind="stable")
         return cls(after[ranked], (new if months is None else _from_months(new, stamps))[ranked])
 
@@ -100,6 +105,13 @@ def _is_time_of_day(schema: Schema, read: Reader, position: int) -> bool:
     except ValueError:
         return True
     return timeline is None or bool(timeline.stamps.max() <= DAY)
+
+
+def _on_working_days(new: Floats, stamps: Floats) -> Bools:
+    """False on the days of the week that a daily series always skips, as trading days skip weekends."""
+    seen, skipped = (np.unique(each // DAY).astype(np.intp) % 7 for each in (stamps, new))
+    closed = (np.bincount(seen, minlength=7) == 0) & (np.bincount(skipped, minlength=7) >= _FEWEST_WEEKS)
+    return ~closed[(new // DAY).astype(np.intp) % 7]
 
 
 def _in_months(stamps: Floats) -> Floats | None:

@@ -54,7 +54,7 @@ class PandasTable:
                 position, (column.convert_dtypes() if column.dtype.kind in "iub" else column).mask(added)
             )
         if shifts is None:
-            return rows.reset_index(drop=True) if isinstance(self.native.index, pd.RangeIndex) else rows
+            return _relabelled(rows, self.native.index, added)
         if rows.index.nlevels > 1:
             raise ValueError(
                 "add_rows needs the time in a column, or in an index of one level; call reset_index()."
@@ -68,6 +68,16 @@ class PandasTable:
 
     def arranged(self, native: Any, order: list[int], added: Mapping[str, Floats]) -> Any:
         return native.iloc[:, order].assign(**added)
+
+
+def _relabelled(rows: Any, index: Any, added: Bools) -> Any:
+    """Rows that were numbered keep distinct numbers: in order if they ran so, else new rows get new ones."""
+    if isinstance(index, pd.RangeIndex):
+        return rows.reset_index(drop=True)
+    if not (types.is_integer_dtype(index) and index.is_unique and added.any()):
+        return rows
+    labels = np.where(added, int(index.max()) + added.cumsum(), rows.index)
+    return rows.set_axis(pd.Index(labels, name=index.name))
 
 
 def _dense(column: Any) -> Any:
