@@ -9,7 +9,7 @@ CELL_WORK = 4e3
 FIXED_WORK = 2.5e7
 MOST_CELLS = 60_000
 FULL_WIDTH = 16
-"""With these, a search that finds nothing takes about a tenth of the time of the imputer's fit.
+"""With these, a search of effort 1 that finds nothing takes about a fifth of the imputer's fit.
 
 That fit, and the number of pieces that can hide in a table, both shrink with fewer columns than this.
 """
