@@ -83,9 +83,10 @@ def measure(flags):
 
 
 def draw(figure, grid, found):
-    widths = [len(grid.problems(method)) ** 0.7 for method in METHODS]
-    panels = figure.subplots(1, len(METHODS), sharey=True, width_ratios=widths)
-    for axes, method in zip(panels, METHODS, strict=True):
+    methods = [method for method in METHODS if not np.isnan(found[grid.kind, method]).all()] or [*METHODS]
+    widths = [len(grid.problems(method)) ** 0.7 for method in methods]
+    panels = figure.subplots(1, len(methods), sharey=True, width_ratios=widths, squeeze=False)[0]
+    for axes, method in zip(panels, methods, strict=True):
         labels, shares = grid.problems(method), np.ma.masked_invalid(found[grid.kind, method])
         places, counts = np.arange(len(labels)), shares.count(axis=0)
         edges = np.arange(len(labels) + 1) - 0.5, np.arange(grid.entries.start, grid.entries.stop + 1) - 0.5
@@ -96,7 +97,7 @@ def draw(figure, grid, found):
         axes.set_xticks(places[ticks], map(str, labels[ticks]), rotation=90 * (grid.kind == "surfaces"))
         trials = " to ".join(map(str, np.unique([counts.min(), counts.max()])))
         axes.set_title(f"{method}\ntrials: {trials}", fontsize="medium")
-        axes.set_facecolor("lightsteelblue")
+        axes.set_facecolor("lightsteelblue")  # It shows where no trial is stored.
     panels[0].set(ylabel="entries kept per row", yticks=grid.entries[1::2])
     figure.supxlabel("subspaces" if grid.kind == "subspaces" else "dimensions of the surfaces", size="medium")
     figure.colorbar(mesh, ax=panels, label="rows recovered", pad=0.01)
@@ -115,7 +116,7 @@ def main(arguments=None):
     figure = Figure((13, 3.6 * len(kinds)), layout="constrained")
     for part, grid in zip(figure.subfigures(len(kinds), squeeze=False)[:, 0], kinds, strict=True):
         draw(part, grid, found)
-    figure.suptitle("Red: the entries predicted for the lift. Blue: not measured.", fontsize="medium")
+    figure.suptitle("Red: the entries predicted for the lift", fontsize="medium")
     save(figure, flags, "phases")
     return found
 
