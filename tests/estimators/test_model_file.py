@@ -80,7 +80,8 @@ def test_the_fixtures_hold_every_part():
     for model in FIXTURES.glob("format-2-*.varifill"):
         with zipfile.ZipFile(model) as archive:
             found |= set(re.findall(r'"part": ?"([^"]+)"', archive.read("model.json").decode()))
-    assert set(PARTS) - found == {"coded category"}, "which only the migration of format 1 makes"
+    own = {name for name, part in PARTS.items() if part.cls.__module__.startswith("varifill.")}
+    assert own - found == {"coded category"}, "which only the migration of format 1 makes"
 
 
 def test_names_and_categories_are_saved(tmp_path):
